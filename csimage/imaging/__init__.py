@@ -1,0 +1,1 @@
+"""From a scan to an image. The public names of this layer are exported by `csimage` itself."""

@@ -1,0 +1,54 @@
+"""The centred k-space grid: its transform, its middle block, and zero padding."""
+
+import numpy as np
+import scipy.fft
+
+PLANE = (-2, -1)
+
+
+def to_kspace(image: np.ndarray, axes: tuple[int, ...] = PLANE) -> np.ndarray:
+    """The centred unitary Fourier transform."""
+    shifted = np.fft.ifftshift(image, axes)
+    return np.fft.fftshift(scipy.fft.fftn(shifted, axes=axes, norm="ortho", overwrite_x=True), axes)
+
+
+def to_image(kspace: np.ndarray, axes: tuple[int, ...] = PLANE) -> np.ndarray:
+    """The inverse of `to_kspace`."""
+    shifted = np.fft.ifftshift(kspace, axes)
+    return np.fft.fftshift(scipy.fft.ifftn(shifted, axes=axes, norm="ortho", overwrite_x=True), axes)
+
+
+def root_sum_of_squares(images: np.ndarray) -> np.ndarray:
+    """Combine (coil, y, x) images, without overflow at any scale."""
+    magnitudes = np.abs(images)
+    peak = magnitudes.max() or 1
+    magnitudes /= peak
+    return np.sqrt(np.einsum("cyx,cyx->yx", magnitudes, magnitudes)) * peak
+
+
+def middle(shape: tuple[int, ...], block: tuple[int, ...]) -> tuple[slice, ...]:
+    """The slices of a block whose own centre, `size // 2`, lies on the grid's, `n // 2`."""
+    starts = (n // 2 - size // 2 for n, size in zip(shape, block, strict=True))
+    return tuple(slice(start, start + size) for start, size in zip(starts, block, strict=True))
+
+
+def find_acquired(mask: np.ndarray) -> np.ndarray | None:
+    """The rectangle inside a mask's zero padding, or None if there is no padding.
+
+    Padding is an empty band on both sides of an axis, of like widths, too wide to be one more gap of the
+    pattern. An empty band on one side is partial Fourier sampling, which is reconstructed like any gap.
+    """
+    kept = []
+    for axis, length in enumerate(mask.shape):
+        used = np.flatnonzero(mask.any(axis=1 - axis))
+        bands = sorted([int(used[0]), length - 1 - int(used[-1])])
+        widest_gap = int(np.diff(used).max(initial=1)) - 1
+        inside = np.ones(length, bool)
+        if used.size > 1 and bands[0] > 2 * widest_gap + 1:
+            # Samples missing beyond the narrower band, on one side only, are not padding.
+            even = bands[1] - bands[0] <= 1
+            first, last = (used[0], used[-1]) if even else (bands[0], length - 1 - bands[0])
+            inside[:first] = inside[last + 1 :] = False
+        kept.append(inside)
+    acquired = np.outer(*kept)
+    return None if acquired.all() else acquired
