@@ -1,0 +1,127 @@
+"""Choosing the subcommand, and turning whatever stops it into one line and an exit status."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from csimage import __version__
+from csimage.cli import printing
+from csimage.errors import InputError
+
+# Only the module of the chosen command is imported, so the summaries live here.
+COMMANDS = {
+    "reconstruct": "make an image from k-space, or simulate doing so from an image",
+    "compare": "try several masks and methods on one slice",
+    "mask": "make a sampling pattern and show how it aliases",
+    "info": "say what is in a file and how it would be read",
+    "batch": "reconstruct many files; a rerun picks up where it stopped",
+    "gui": "open the window",
+    "signal": "fill the gaps in a time series from its sparse spectrum",
+    "project": "reduce a table by PCA or random projection",
+    "lab": "draw an experiment from the theory of sparse recovery",
+}
+
+_OVERVIEW = """\
+usage: csimage COMMAND [options]
+
+Compressed-sensing reconstruction for images and MRI.
+
+commands:
+{commands}
+
+options:
+  -h, --help   show this page; `csimage COMMAND --help` explains a command
+  --version    show the version
+
+Start with:
+  csimage reconstruct sample:brain --figure brain.png"""
+
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        message = message.removeprefix("argument ").replace(
+            "the following arguments are required:", "missing"
+        )
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command on `arguments`, by default the process's own, and return its exit status."""
+    printing.tolerate_any_encoding()
+    try:
+        _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        printing.flush()
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        printing.remark("Interrupted.")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
+    except (InputError, OSError) as error:
+        printing.remark(f"error: {error}")
+        return BAD_INPUT
+    except MemoryError:
+        printing.remark("error: out of memory: give a smaller input, or fewer slices with --slice")
+        return BAD_INPUT
+    return 0
+
+
+def main_gui() -> int:
+    """The `csimage-gui` launcher: `csimage gui` under a name that opens no console."""
+    return main(["gui", *sys.argv[1:]])
+
+
+def parser_for(name: str) -> argparse.ArgumentParser:
+    """The parser of one subcommand."""
+    module = import_module(f"csimage.cli.{name}")
+    # An abbreviation that works today would stop working when a flag is added.
+    parser = _Parser(
+        prog=f"csimage {name}",
+        description=module.__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    module.declare(parser)
+    return parser
+
+
+def _dispatch(arguments: list[str]) -> None:
+    name, *rest = arguments or ["--help"]
+    if name in ("-h", "--help"):
+        print(_OVERVIEW.format(commands="\n".join(f"  {key:<12} {text}" for key, text in COMMANDS.items())))
+    elif name == "--version":
+        print(f"csimage {__version__}")
+    elif name not in COMMANDS:
+        hint = _nearest(name, list(COMMANDS)) or f"start with one of {', '.join(COMMANDS)}"
+        raise InputError(f"unknown command {name!r}: {hint}")
+    else:
+        import_module(f"csimage.cli.{name}").command(_parse(parser_for(name), rest))
+
+
+def _parse(parser: argparse.ArgumentParser, arguments: list[str]) -> argparse.Namespace:
+    # Intermixed parsing lets a list of files continue after a flag, but mistakes what follows "--".
+    parse = parser.parse_known_args if "--" in arguments else parser.parse_known_intermixed_args
+    args, extra = parse(arguments)
+    flags = [word.partition("=")[0] for word in extra if word.startswith("-")]
+    if flags:
+        hint = _nearest(flags[0], list(parser._option_string_actions))
+        parser.error(f"unknown option {flags[0]}" + (hint and f": {hint}"))
+    if extra:
+        parser.error(f"unexpected argument {extra[0]!r}")
+    return args
+
+
+def _nearest(word: str, known: Sequence[str]) -> str:
+    from difflib import get_close_matches
+
+    longer = [name for name in known if len(word) > 3 and name.startswith(word)]
+    matches = longer or get_close_matches(word, known, 1, cutoff=0.7)
+    return f"did you mean {matches[0]}?" if matches else ""

@@ -1,0 +1,38 @@
+"""The flags that say where results go, and their checks, which run before any computing."""
+
+import argparse
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from csimage.errors import InputError
+
+
+def declare(parser: argparse.ArgumentParser, *, output: str | None = None, figure: str | None = None) -> None:
+    """Add --json, and -o and --figure where their help is given."""
+    group = parser.add_argument_group("output")
+    parser.set_defaults(output=None, figure=None, force=False)
+    if output:
+        group.add_argument("-o", "--output", type=Path, metavar="OUT", help=output)
+    if figure:
+        group.add_argument("--figure", type=Path, metavar="PNG", help=f"{figure} (.png, .pdf or .svg)")
+    group.add_argument("--json", action="store_true", help="print one JSON object instead of the report")
+    if output or figure:
+        group.add_argument("--force", action="store_true", help="replace existing files (never an input)")
+
+
+def check(args: argparse.Namespace, *, inputs: Iterable[Path] = (), suffixes: Collection[str] = ()) -> None:
+    """Refuse an output that cannot or may not be written. `suffixes` are those that -o accepts."""
+    from csimage.data.atomic import check_target
+
+    protected = tuple(inputs)
+    if args.output is not None:
+        if suffixes and not args.output.name.lower().endswith(tuple(suffixes)):
+            raise InputError(f"cannot write {args.output}: end its name in {', '.join(suffixes)}")
+        check_target(args.output, force=args.force, inputs=protected)
+    if args.figure is not None:
+        from csimage.figures.output import figure_format
+
+        figure_format(args.figure)
+        if args.output is not None and args.output.resolve() == args.figure.resolve():
+            raise InputError(f"-o and --figure both name {args.figure}: give each its own file")
+        check_target(args.figure, force=args.force, inputs=protected)
