@@ -1,0 +1,112 @@
+"""Reconstructions side by side with their measurements, their reference and their errors."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from csimage.checks import size_text
+from csimage.figures.panels import Panel, Scale, panel_figure
+from csimage.imaging.grid import root_sum_of_squares
+from csimage.imaging.metrics import peak_of, score
+from csimage.imaging.result import Result
+from csimage.imaging.scan import Scan
+
+_METHOD_NAMES = {"l2": "min-ℓ2", "l1": "min-ℓ1", "tv": "min-TV", "l1+tv": "min-(ℓ1+TV)"}
+_KSPACE_DECADES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One way of sampling, and what each method made of it."""
+
+    scan: Scan
+    results: Sequence[Result]
+    mask_name: str = ""
+
+
+def comparison_figure(
+    scan: Scan, results: Sequence[Result], *, title: str = "", peak: float | None = None
+) -> Figure:
+    """The sampled k-space and each result; with a reference, also the original and the error maps.
+
+    `peak` is the range of the scores, for a slice of a volume whose peak lies elsewhere.
+    """
+    return trials_figure([Trial(scan, results)], title=title, peak=peak)
+
+
+def trials_figure(trials: Sequence[Trial], *, title: str = "", peak: float | None = None) -> Figure:
+    """Several comparisons of one subject, one above another, on one grey scale and one error scale."""
+    first = trials[0].scan
+    images = [result.image for trial in trials for result in trial.results]
+    brightest = _bright_level(images if first.reference is None else [first.reference])
+    grey = Scale("gray", 0, brightest, "magnitude")
+    if first.reference is None:
+        rows = [
+            [
+                _kspace_panel(trial),
+                *(_result_panel(result, grey, _effort(result)) for result in trial.results),
+            ]
+            for trial in trials
+        ]
+    else:
+        rows = _scored_rows(trials, first.reference, grey, peak or peak_of(first.reference) or 1.0)
+    return panel_figure(rows, images[0].shape, [title, _description(first)])
+
+
+def _scored_rows(
+    trials: Sequence[Trial], reference: np.ndarray, grey: Scale, peak: float
+) -> list[list[Panel]]:
+    truth = np.abs(reference)
+    errors = [[np.abs(np.abs(one.image) - truth) / peak * 100 for one in trial.results] for trial in trials]
+    heat = Scale("inferno", 0, _bright_level([each for row in errors for each in row]), "error, % of peak")
+    original = Panel(truth, grey, "Original" if trials[0].scan.simulated else "From all the data")
+    rows = []
+    for trial, trial_errors in zip(trials, errors, strict=True):
+        above, below = [original], [_kspace_panel(trial)]
+        for result, error in zip(trial.results, trial_errors, strict=True):
+            scores = score(result.image, reference, peak=peak)
+            psnr = f"{scores.psnr:.1f} dB" if math.isfinite(scores.psnr) else "∞"
+            above.append(_result_panel(result, grey, f"PSNR {psnr}, SSIM {scores.ssim:.3f}"))
+            below.append(Panel(error, heat, f"Error of {_name(result)}", f"NRMSE {scores.nrmse:.3g}"))
+        rows += [above, below]
+    return rows
+
+
+def _name(result: Result) -> str:
+    return _METHOD_NAMES.get(result.method, result.method)
+
+
+def _result_panel(result: Result, grey: Scale, detail: str) -> Panel:
+    return Panel(np.abs(result.image), grey, _name(result), detail)
+
+
+def _effort(result: Result) -> str:
+    if result.method == "l2":
+        return "zero filling"
+    return f"{result.iterations} iterations" + ("" if result.gap is None else f", gap {result.gap:.1e}")
+
+
+def _kspace_panel(trial: Trial) -> Panel:
+    scan = trial.scan
+    magnitude = root_sum_of_squares(scan.kspace.reshape(-1, *scan.mask.shape))
+    decades = np.log10(np.maximum(magnitude / (magnitude.max() or 1), 10.0**-_KSPACE_DECADES))
+    # The faintest measured sample is mid-grey, so that it cannot be taken for a missing one.
+    faintest = min(float(np.percentile(decades[scan.mask], 1)), -1.0)
+    scale = Scale("gray", 1.4 * faintest, 0.25 * faintest)
+    picture = np.where(scan.mask, np.maximum(decades, faintest), scale.low)
+    name = f"Sampled k-space: {trial.mask_name}" if trial.mask_name else "Sampled k-space"
+    return Panel(picture, scale, name, f"{scan.acceleration:.3g}× accelerated, log magnitude")
+
+
+def _bright_level(pictures: Sequence[np.ndarray]) -> float:
+    """The top of a shared scale: a few hot pixels may saturate rather than darken all the rest."""
+    level = max(float(np.percentile(np.abs(picture), 99.8)) for picture in pictures)
+    return level or max(map(peak_of, pictures))
+
+
+def _description(scan: Scan) -> str:
+    origin = "Simulation: k-space computed from an image" if scan.simulated else "Measured k-space"
+    return f"{origin}, {size_text(scan.mask.shape)}, {scan.coils} coil{'s' * (scan.coils > 1)}"
