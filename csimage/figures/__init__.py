@@ -1,1 +1,1 @@
-"""The figures layer."""
+"""Matplotlib figures, for the command and for the window's export."""
