@@ -35,6 +35,11 @@ def whole_number(name: str, value: Any, least: int = 0) -> int:
     return int(value)
 
 
+def shape(sizes: Any) -> tuple[int, ...]:
+    """A tuple of positive sizes, from one size or several."""
+    return tuple(whole_number("each size in a shape", n, 1) for n in np.atleast_1d(sizes).tolist())
+
+
 def choice(name: str, value: Any, choices: Collection[str]) -> str:
     """One of a fixed set of names."""
     if not isinstance(value, str) or value not in choices:

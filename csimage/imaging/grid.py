@@ -1,21 +1,10 @@
 """The centred k-space grid: its transform, its middle block, and zero padding."""
 
 import numpy as np
-import scipy.fft
 
-PLANE = (-2, -1)
+from csimage.operators.fft import to_image, to_kspace
 
-
-def to_kspace(image: np.ndarray, axes: tuple[int, ...] = PLANE) -> np.ndarray:
-    """The centred unitary Fourier transform."""
-    shifted = np.fft.ifftshift(image, axes)
-    return np.fft.fftshift(scipy.fft.fftn(shifted, axes=axes, norm="ortho", overwrite_x=True), axes)
-
-
-def to_image(kspace: np.ndarray, axes: tuple[int, ...] = PLANE) -> np.ndarray:
-    """The inverse of `to_kspace`."""
-    shifted = np.fft.ifftshift(kspace, axes)
-    return np.fft.fftshift(scipy.fft.ifftn(shifted, axes=axes, norm="ortho", overwrite_x=True), axes)
+__all__ = ["find_acquired", "middle", "root_sum_of_squares", "to_image", "to_kspace"]
 
 
 def root_sum_of_squares(images: np.ndarray) -> np.ndarray:
