@@ -1,0 +1,51 @@
+"""A matrix in a text table: CSV, TSV, or separated by spaces."""
+
+from pathlib import Path
+
+import numpy as np
+
+from csimage.data.faults import printable
+from csimage.data.numerals import to_complex
+from csimage.data.stored import Stored, in_memory
+from csimage.data.table import Table, read_table
+from csimage.errors import InputError
+
+
+def variables(path: Path) -> dict[str, Stored]:
+    table = read_table(path)
+    notes = list(table.notes)
+    values, empty, (top, left) = _numbers(table), table.empty, _labels(table)
+    for row, column in np.argwhere(~np.isfinite(values[top:, left:]))[:1] + np.array([top, left]):
+        cell = table.cells[row][column]
+        fault = "has no value" if empty[row, column] else f"holds {printable(cell, 30)!r}, not a number"
+        raise InputError(f"line {table.lines[row]}, column {column + 1} {fault}: fill every cell with one")
+    if top or table.header:
+        notes.append("the first row was taken as the names of the columns")
+    if left:
+        notes.append("the first column was taken as the names of the rows")
+    return {"": in_memory(values[top:, left:], notes=tuple(notes))}
+
+
+def _numbers(table: Table) -> np.ndarray:
+    """The cells as numbers, complex if any is written so; NaN for the rest."""
+    values = table.numbers.astype(complex) if table.text.any() else table.numbers
+    for row, column in np.argwhere(table.text).tolist():
+        if (value := to_complex(table.cells[row][column])) is not None:
+            values[row, column] = value
+    return values if values.imag.any() else values.real
+
+
+def _labels(table: Table) -> tuple[int, int]:
+    """How many rows and columns only number or name the others, as pandas and R write them."""
+    numbers = table.numbers
+    corner = bool(table.empty[0, 0])
+    top = len(numbers) > 2 and table.header is None and _counts(numbers[0, corner:])
+    # A ramp counts too, but so does the row after it.
+    top = top and (corner or not (np.diff(numbers[1]) == 1).all())
+    unnamed = corner if top else table.header is not None and not table.header[0]
+    named = table.text[top:, 0].all() and to_complex(table.cells[-1][0]) is None
+    return int(top), int(numbers.shape[1] > 1 and (named or (unnamed and _counts(numbers[top:, 0]))))
+
+
+def _counts(values: np.ndarray) -> bool:
+    return len(values) > 3 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())

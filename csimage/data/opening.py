@@ -1,0 +1,110 @@
+"""Open any source as a volume."""
+
+import os
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from csimage import checks
+from csimage.data.atomic import PathLike
+from csimage.data.faults import reading
+from csimage.data.request import Request
+from csimage.data.samples import sample
+from csimage.data.sniffing import FORMATS, identify
+from csimage.errors import InputError
+
+if TYPE_CHECKING:
+    from csimage.imaging.scan import Scan
+    from csimage.imaging.volume import Volume
+
+
+def load(
+    source: PathLike,
+    *,
+    slice: int | None = None,
+    domain: str | None = None,
+    axes: str | None = None,
+    var: str | None = None,
+    series: str | int | None = None,
+) -> "Scan | Volume":
+    """Read a file, a DICOM folder or "sample:NAME": a Scan if it has one slice or `slice` picks one.
+
+    The format is told by content. What had to be guessed is in `notes`; these keywords settle it instead.
+
+    Args:
+        slice: the index of the one slice to read, from 0; negative counts from the end.
+        domain: "image" or "kspace".
+        axes: a letter for each axis of an array: c coil, s slice, y and x, and z in 3-D k-space.
+        var: the name of the variable or data set to read.
+        series: which DICOM series, or which measurement of a raw file.
+
+    Raises:
+        InputError: the source cannot be read, or could be read in several ways.
+    """
+    volume = open_volume(source, domain=domain, axes=axes, var=var, series=series)
+    count = len(volume)
+    if slice is None:
+        return volume[0] if count == 1 else volume
+    if checks.whole_number("slice", slice, -count) >= count:
+        raise InputError(f"{source} has {count} slice(s): choose one from 0 to {count - 1}, not {slice}")
+    return volume[slice]
+
+
+def open_volume(
+    source: PathLike,
+    *,
+    domain: str | None = None,
+    axes: str | None = None,
+    var: str | None = None,
+    series: str | int | None = None,
+) -> "Volume":
+    """Like `load`, but always a Volume, even of one slice. Slices are read when they are asked for."""
+    from csimage.data import arrays, images
+
+    if domain is not None:
+        checks.choice("domain", domain, ("image", "kspace"))
+    path = as_path(source)
+    if isinstance(source, str) and source.startswith("sample:"):
+        image = sample(source.removeprefix("sample:"))
+        volume = images.image_volume(lambda _: image.copy(), {"slice": 1}, image.shape, format="sample")
+        return _finished(volume, Request(path, domain), "sample")
+    with reading(path):
+        kind, path = identify(path)
+    request = Request(path, domain, axes, var, None if series is None else str(series))
+    with reading(path, FORMATS[kind]):
+        module = format_module(kind)
+        if hasattr(module, "read"):
+            volume = module.read(request)
+        else:
+            volume = arrays.from_variables(module.variables(path), request, FORMATS[kind])
+        return _finished(replace(volume, files=volume.files or (path,)), request, FORMATS[kind])
+
+
+def as_path(source: PathLike) -> Path:
+    """A user's name for a file."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected the name of a file, not {type(source).__name__}: give a string or a path")
+    if source == "":
+        raise InputError("the file name is empty: give the name of a file")
+    return Path(os.path.expanduser(source))  # noqa: PTH111 (pathlib's raises on an unknown user)
+
+
+def format_module(kind: str) -> ModuleType:
+    """The module that reads or writes a format."""
+    return import_module(f"csimage.data.formats.{kind}")
+
+
+def _finished(volume: "Volume", request: Request, kind: str) -> "Volume":
+    """The volume with its notes on every scan, and with late failures reported like early ones."""
+    if request.domain not in (None, volume.domain):
+        held = "images" if volume.domain == "image" else "k-space"
+        raise InputError(f"{volume.format} data is always {held}: leave out --domain")
+
+    def read(index: int) -> "Scan":
+        with reading(request.path, kind):
+            scan = volume.read(index)
+        return replace(scan, notes=tuple(dict.fromkeys(volume.notes + scan.notes)))
+
+    return replace(volume, read=read)

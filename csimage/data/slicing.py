@@ -1,0 +1,96 @@
+"""Volumes of k-space, with 3-D scans split into planes along their readout."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from csimage import checks
+from csimage.data import limits
+from csimage.data.stored import remembering_last
+from csimage.errors import InputError
+from csimage.imaging.grid import find_acquired, to_image
+from csimage.imaging.scan import Scan
+from csimage.imaging.volume import Volume
+
+
+@dataclass(frozen=True)
+class Block:
+    """Centred k-space that was encoded as one: (coil, y, x), or (coil, z, y, x) with the readout along x.
+
+    Attributes:
+        mask: where it was measured, without the coil axis; None if zeros tell.
+        calibration: k-space measured apart for coil maps, shaped like `kspace`.
+    """
+
+    kspace: np.ndarray
+    mask: np.ndarray | None = None
+    calibration: np.ndarray | None = None
+
+
+def kspace_volume(
+    read: Callable[[int], Block],
+    stack: Mapping[str, int],
+    shape: tuple[int, ...],
+    *,
+    crop: tuple[int, ...] | None = None,
+    known: Mapping[str, Any] | None = None,
+    notes: tuple[str, ...] = (),
+    **described: Any,
+) -> Volume:
+    """A volume of blocks of `shape`, whose images are cut to `crop` (which has no coil axis).
+
+    `known` sets attributes of every scan, and `described` those of the volume.
+    """
+    coils, plane = shape[0], (shape[1], shape[2])
+    limits.check_plane(plane, coils)
+    limits.check_at_once(shape)
+    size = tuple(map(min, shape[1:], crop or shape[1:]))
+    attributes = {"crop": None if size[:2] == plane else size[:2], **(known or {})}
+    if len(shape) == 4:
+        read = _planes_of(read, size[2], (shape[3] - size[2]) // 2)
+        stack = {**{name: count for name, count in stack.items() if count > 1}, "readout": size[2]}
+        notes += (f"3-D k-space was split along its readout into {size[2]} planes",)
+
+    def scan(index: int) -> Scan:
+        block = read(index)
+        calibration = block.calibration
+        if calibration is not None:
+            checks.finite("the calibration data", calibration, "export the scan again")
+            calibration = calibration[0] if coils == 1 else calibration
+        return Scan.from_kspace(block.kspace, block.mask, calibration=calibration, **attributes)
+
+    return Volume(read=scan, stack=stack or {"slice": 1}, plane=plane, coils=coils, notes=notes, **described)
+
+
+def _planes_of(read: Callable[[int], Block], count: int, first: int) -> Callable[[int], Block]:
+    transformed = remembering_last(lambda index: _along_readout(read(index)))
+
+    def plane(index: int) -> Block:
+        block, at = transformed(index // count), first + index % count
+        calibration = None if block.calibration is None else block.calibration[..., at].copy()
+        kspace = block.kspace[..., at]
+        # Zeros are left to tell of padding, which an explicit mask would hide.
+        padded = block.mask is not None and find_acquired(block.mask) is not None and kspace.any()
+        return Block(kspace, None if padded else block.mask, calibration)
+
+    return plane
+
+
+def _along_readout(block: Block) -> Block:
+    """The block after an inverse transform along x, with the (z, y) mask that all its planes share."""
+    kspace = block.kspace.astype(np.result_type(block.kspace, np.complex64), copy=False)
+    measured = (kspace != 0).any(axis=0) if block.mask is None else block.mask
+    lines, samples = np.asarray(measured.any(axis=2)), np.flatnonzero(measured.any(axis=(0, 1)))
+    # A short echo leaves the same end off every line, and quantised data has a few chance zeros.
+    if samples.size and measured[lines][:, samples[0] : samples[-1] + 1].mean() < 0.9:
+        raise InputError(
+            "3-D k-space can be reconstructed only if its readout is fully sampled, and this has gaps "
+            "along it: if another axis is the readout, call that one x in --axes"
+        )
+    for coil in kspace:
+        coil[~measured] = 0
+        coil[...] = to_image(checks.finite("measured k-space", coil), (-1,))
+    calibration = None if block.calibration is None else to_image(block.calibration, (-1,))
+    return replace(block, kspace=kspace, mask=lines if samples.size else ~lines, calibration=calibration)

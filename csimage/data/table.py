@@ -1,0 +1,209 @@
+"""Read tables of text however they were saved, and write them so that text stays text."""
+
+import codecs
+import csv
+import io
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from csimage.data.atomic import PathLike, replacing
+from csimage.data.faults import printable, reading
+from csimage.data.numerals import find_decimal_mark, is_missing, looks_numeric, to_numbers
+from csimage.errors import InputError
+
+Row = tuple[int, list[str]]
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The body of a table, without its titles, comments and blank lines.
+
+    Attributes:
+        header: the names of the columns, or None if there are none.
+        cells: the rows as trimmed text, all of one length.
+        numbers: float (row, column); NaN where a cell is empty or is not a number.
+        empty: boolean (row, column); true where a cell is blank or says that it is missing (NA, NaN, ?).
+        lines: each row's line in the file, from 1, for messages.
+        notes: what was assumed in reading it, a line each.
+    """
+
+    header: tuple[str, ...] | None
+    cells: list[list[str]]
+    numbers: np.ndarray
+    empty: np.ndarray
+    lines: tuple[int, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def text(self) -> np.ndarray:
+        """Boolean (row, column), true where a cell holds something other than a number."""
+        return np.isnan(self.numbers) & ~self.empty
+
+
+def read_table(path: PathLike) -> Table:
+    """Read text separated by commas, semicolons, tabs, bars or spaces, with or without a header."""
+    file, notes = Path(path), list[str]()
+    with reading(file, "a table"):
+        lines = io.StringIO(_decode(file.read_bytes(), notes), newline=None).readlines()
+        delimiter = _find_delimiter(lines)
+        header, rows = _find_body(_split(lines, delimiter), notes)
+        header = header or _commented_header(lines, rows[0], delimiter)
+        cells = [row for _, row in rows]
+        numbers = to_numbers(cells, find_decimal_mark(rows, delimiter))
+    empty = np.isnan(numbers)
+    empty[empty] = [is_missing(cells[row][column]) for row, column in np.argwhere(empty).tolist()]
+    return Table(header, cells, numbers, empty, tuple(line for line, _ in rows), tuple(notes))
+
+
+def write_table(path: PathLike, header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
+    """Write UTF-8 CSV, or TSV if the suffix says so, atomically. None is an empty cell."""
+    delimiter = "\t" if Path(path).suffix.lower() == ".tsv" else ","
+    with replacing(path) as temporary, temporary.open("w", -1, "utf-8", "backslashreplace", "") as file:
+        writer = csv.writer(file, delimiter=delimiter)
+        if header is not None:
+            writer.writerow(map(_inert, header))
+        writer.writerows(map(_inert, row) for row in rows)
+
+
+def _inert(cell: object) -> object:
+    """Spreadsheets run text that starts like a formula, unless an apostrophe comes first."""
+    text = str(cell) if isinstance(cell, Path) else cell
+    if not isinstance(text, str) or re.fullmatch(r"[+-]?[\d.]+([eE][+-]?\d+)?", text):
+        return text
+    return f"'{text}" if text.startswith(("\t", "\r")) or text.lstrip().startswith(tuple("=+-@")) else text
+
+
+def _decode(raw: bytes, notes: list[str]) -> str:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and raw[:200].count(0) > len(raw[:200]) // 3:
+        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8-sig":
+            raise
+        notes.append(
+            "the text is not UTF-8, so it was read as Windows-1252; if names look wrong, save as UTF-8"
+        )
+        text = raw.decode("cp1252", errors="replace")
+    text = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\u200b", "")
+    if "\0" in text:
+        raise InputError("it is not a text table: save it as CSV")
+    return text
+
+
+def _is_comment(line: str) -> bool:
+    return bool(re.match(r'\s*(#(?![A-Z/0]+[!?]|N/A)|%|"?sep=.?"?\s*$)', line))
+
+
+def _split(lines: Sequence[str], delimiter: str) -> list[Row]:
+    """The rows that hold anything, each with its line number."""
+    kept = ("\n" if _is_comment(line) else line for line in lines)
+    if delimiter == " ":
+        kept = (line.replace("\t", " ").strip() + "\n" for line in kept)
+    reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
+    rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
+    return [(line, cells) for line, cells in rows if any(cells)]
+
+
+def _find_delimiter(lines: Sequence[str]) -> str:
+    """The delimiter that gives rows of one length and the most numbers."""
+    sample = [line for line in lines[:400] if line.strip()][
+        : max(5, 200_000 // max(map(len, lines), default=1))
+    ]
+
+    def merit(delimiter: str) -> float:
+        try:
+            rows = [cells for _, cells in _split(sample, delimiter)]
+        except csv.Error:
+            return -1.0
+        if not rows:
+            return 0.0
+        width = _usual_width(rows)
+        body = [cells for cells in rows if len(cells) == width]
+        filled = [cell for cells in body for cell in cells if cell]
+        numeric = sum(map(looks_numeric, filled)) / len(filled)
+        return len(body) / len(rows) * (numeric + 0.05) * (1 if width > 1 else 0.6)
+
+    return max(_DELIMITERS, key=merit)
+
+
+def _usual_width(rows: Sequence[list[str]]) -> int:
+    """The commonest length among the rows that have a number."""
+    counts = Counter(len(cells) for cells in rows if any(map(looks_numeric, cells))) or Counter(
+        map(len, rows)
+    )
+    return max(counts, key=lambda width: (counts[width], width))
+
+
+def _find_body(rows: list[Row], notes: list[str]) -> tuple[tuple[str, ...] | None, list[Row]]:
+    """Set titles, footnotes and the header apart from the rows of data."""
+    if not rows:
+        raise InputError("it holds no rows of data: export it again")
+    width = _usual_width([cells for _, cells in rows[:1000]])
+    inner = [cells for _, cells in rows[len(rows) // 2 :][:200] if len(cells) == width]
+    numeric = [
+        c for c in range(width) if 2 * sum(looks_numeric(cells[c]) for cells in inner) >= len(inner) > 0
+    ]
+
+    def is_data(cells: list[str]) -> bool:
+        values = [cells[c] for c in numeric if c < len(cells) and not is_missing(cells[c])]
+        count = sum(map(looks_numeric, values))
+        return not numeric or (
+            2 * count > len(values) and (len(cells) == width or all(map(_is_value, cells)))
+        )
+
+    data = [at for at, (_, cells) in enumerate(rows[:100]) if is_data(cells)]
+    first, last = data[0] if data else 0, len(rows)
+    while last - 1 > first and width > 1 and _is_remark(rows[last - 1][1]):
+        last -= 1
+    above, body = rows[:first], rows[first:last]
+    names = [row for row in above if sum(map(bool, row[1])) > width // 2 and len(row[1]) >= width - 1]
+    header = max(names, key=lambda row: sum(map(bool, row[1])) if width > 1 else row[0], default=None)
+    skipped = [str(row[0]) for row in above + rows[last:] if row is not header]
+    if skipped:
+        notes.append(f"skipped as titles or remarks: line {printable(', '.join(skipped), 60)}")
+    body = [(line, _fitted(line, cells, width)) for line, cells in body if not header or cells != header[1]]
+    # R leaves the column of row names out of its header.
+    named = [""] * (width - len(header[1])) + header[1][:width] if header else None
+    used = [c for c in range(width) if (named and named[c]) or any(cells[c] for _, cells in body)]
+    if len(used) < width:
+        body = [(line, [cells[c] for c in used]) for line, cells in body]
+    return (tuple(named[c] for c in used) if named else None), body
+
+
+def _is_value(cell: str) -> bool:
+    return looks_numeric(cell) or is_missing(cell)
+
+
+def _is_remark(cells: list[str]) -> bool:
+    return not any(map(looks_numeric, cells)) and sum(map(bool, cells)) <= math.ceil(len(cells) / 2)
+
+
+def _fitted(line: int, cells: list[str], width: int) -> list[str]:
+    if len(cells) < width or any(cells[width:]):
+        raise InputError(
+            f"line {line} has {len(cells)} cell(s) where most have {width}: make the rows equally long"
+        )
+    return cells[:width]
+
+
+def _commented_header(lines: Sequence[str], first: Row, delimiter: str) -> tuple[str, ...] | None:
+    """Names in a comment just above the data, where numpy.savetxt puts them."""
+    line, cells = first
+    above = lines[line - 2].lstrip() if line > 1 else ""
+    names = _split([above.lstrip("#% ")], delimiter) if above.startswith(("#", "%")) else []
+    return tuple(names[0][1]) if names and len(names[0][1]) == len(cells) else None
