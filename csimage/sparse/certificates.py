@@ -1,0 +1,76 @@
+"""Proof that a vector is, or is not, the only one of least ℓ1 norm with its measurements."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from csimage import checks
+from csimage.errors import InputError
+from csimage.sparse.system import FlatMap, vector
+
+KINDS = ("optimal", "least-squares")
+# A peak this close to 1 is a tie, to the accuracy of the solvers.
+_TIE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A vector v with Aᴴv = sign(x) on the support of x.
+
+    Attributes:
+        dual: v, shaped like A's output; None if the support's columns are dependent.
+        correlations: Aᴴv, shaped like x; None likewise.
+        peak: the largest |Aᴴv| off the support; infinite if there is no v.
+        unique: True proves that x is the unique ℓ1 solution, and False that it is not. None leaves it open:
+            a least-squares certificate that fails, or a complex one whose peak is exactly 1.
+    """
+
+    dual: np.ndarray | None
+    correlations: np.ndarray | None
+    peak: float
+    unique: bool | None
+
+
+def dual_certificate(A: Any, x: Any, kind: str = "optimal") -> Certificate:
+    """Whether basis pursuit would find x, and nothing else, from A x.
+
+    It does if the columns on x's support are independent and some v has Aᴴv = sign(x) there and |Aᴴv| < 1
+    elsewhere. "least-squares" tries the shortest v, which is quick; "optimal" finds the v with the lowest
+    peak, which settles the question. Entries below 1e-12 of x's largest count as zero.
+    """
+    checks.choice("kind", kind, KINDS)
+    flat = FlatMap(A)
+    values = vector("x", x)
+    if np.shape(x) != flat.operator.input_shape:
+        raise InputError(f"x has shape {np.shape(x)} but A takes {flat.operator.input_shape}: reshape it")
+    used = np.abs(values) > 1e-12 * np.abs(values).max()
+    columns, signs = flat.columns(np.flatnonzero(used)), np.sign(values[used])
+    dual, _, rank, _ = np.linalg.lstsq(columns.conj().T, signs)
+    if rank < len(signs):
+        return Certificate(None, None, math.inf, False)
+    if kind == "optimal" and 0 < len(signs) < min(flat.shape):
+        dual = _lowest_peak(dual, columns, flat.dense()[:, ~used])
+    correlations = flat.adjoint(dual)
+    peak = float(np.abs(correlations[~used]).max(initial=0))
+    settled = kind == "optimal" and (np.isrealobj(dual) or peak > 1 + 10 * _TIE)
+    unique = True if peak < 1 - _TIE else False if settled else None
+    return Certificate(flat.shaped_output(dual), correlations.reshape(np.shape(x)), peak, unique)
+
+
+def _lowest_peak(dual: np.ndarray, support: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """`dual` moved, orthogonally to the support's columns, to where the others correlate with it least."""
+    import cvxpy
+    from scipy.linalg import null_space
+
+    free = null_space(support.conj().T)
+    effects, strengths, moves = np.linalg.svd(others.conj().T @ free, full_matrices=False)
+    useful = strengths > 1e-12 * np.abs(others).max()
+    if not useful.any():
+        return dual
+    # In an orthonormal basis of the possible changes to Aᴴv, the program is well scaled whatever A is.
+    step = cvxpy.Variable(int(useful.sum()), complex=np.iscomplexobj(dual))
+    peak = cvxpy.max(cvxpy.abs(others.conj().T @ dual + effects[:, useful] @ step))
+    cvxpy.Problem(cvxpy.Minimize(peak)).solve(solver="CLARABEL")
+    return dual + free @ (moves[useful].conj().T @ (step.value / strengths[useful]))
