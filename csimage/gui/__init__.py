@@ -1,1 +1,19 @@
-"""The gui layer."""
+"""The desktop window. `model` holds its state and knows nothing of Qt; `widgets` shows that state."""
+
+from csimage.gui import preflight
+
+__all__ = ["launch"]
+
+
+def launch(source: str | None = None) -> int:
+    """Open the window on a file, a DICOM folder or "sample:NAME", and return its exit status once closed.
+
+    If work that cannot be interrupted is under way at that moment, the process ends instead.
+
+    Raises:
+        InputError: there is no display, or a system library that Qt needs is missing.
+    """
+    with preflight.checking_qt():
+        from csimage.gui import application
+
+    return application.run(source)

@@ -1,0 +1,116 @@
+"""The words that go with the pictures."""
+
+import numpy as np
+
+from csimage.checks import size_text
+from csimage.gui.model.recipe import METHOD_NAMES, pattern_of
+from csimage.gui.model.scene import Outcome, Scene, Subject
+
+
+def sampling_name(outcome: Outcome, subject: Subject) -> str:
+    """Such as "random 4×"."""
+    return f"{pattern_of(outcome.sampling, subject.is_image)} {outcome.scan.acceleration:.3g}×"
+
+
+def samples(outcome: Outcome) -> str:
+    """How much of k-space was measured."""
+    acceleration = outcome.scan.acceleration
+    return (
+        "fully sampled" if acceleration == 1 else f"{100 / acceleration:.3g}% sampled · {acceleration:.3g}×"
+    )
+
+
+def scores(outcome: Outcome) -> str:
+    """How close an outcome is to the original, where there is one."""
+    if outcome.image is None:
+        return "solving…"
+    if outcome.scan.reference is None:
+        return "zero-filled" if outcome.options.method == "l2" else f"{outcome.iteration} iterations"
+    if outcome.scores is None:
+        return "…"
+    psnr = "exact" if outcome.scores.psnr > 120 else f"{outcome.scores.psnr:.1f} dB"
+    ssim = outcome.scores.ssim
+    return psnr if ssim is None or np.isnan(ssim) else f"{psnr} · SSIM {ssim:.3f}"
+
+
+def summary(scene: Scene) -> str:
+    """What the source is, in a line."""
+    subject, coils = scene.subject, scene.subject.scan.coils
+    size = size_text(subject.volume.plane)
+    if subject.is_image:
+        return f"{size} image, simulated scan"
+    return f"{size} k-space, {coils} coil{'s' * (coils > 1)}"
+
+
+def verdict(outcome: Outcome) -> str:
+    """How a run ended."""
+    result = outcome.result
+    name = METHOD_NAMES[outcome.options.method]
+    if result is None:
+        return ""
+    if result.stop_reason == "direct":
+        return f"{name} needs no iterations"
+    ending = {
+        "converged": "converged in",
+        "schedule": "finished in",
+        "cancelled": "was stopped after",
+    }.get(result.stop_reason, "had not converged after")
+    plural = "s" * (result.iterations != 1)
+    return f"{name} {ending} {result.iterations} iteration{plural}, {result.seconds:.2f} s"
+
+
+def gap(outcome: Outcome) -> str:
+    """Where the duality gap stands, or why there is none."""
+    if outcome.options.method == "auto":
+        return "Auto follows a fixed schedule and is not a convex program, so it has no gap."
+    if outcome.options.method == "l2":
+        return "min-ℓ2 is worked out directly, so it has no gap."
+    if not outcome.gaps:
+        return "None reported" if outcome.result else "Starting…"
+    iteration, value = outcome.gaps[-1]
+    return f"{value:.2g} at iteration {iteration}"
+
+
+def lesson(scene: Scene) -> str:
+    """Why regular and random sampling come out so differently."""
+    name = METHOD_NAMES[scene.main.options.method]
+    if scene.main.scan.coils > 1:
+        return (
+            "Regular sampling folds the image into sharp copies that only the coils' different views can "
+            f"tell apart; random sampling spreads the error like noise, which {name} removes as well."
+        )
+    return (
+        "Regular sampling folds the image into sharp copies that look as real as the original, so no method "
+        f"can undo them; random sampling spreads the error like noise, which {name} removes."
+    )
+
+
+def remarks(scene: Scene) -> tuple[list[str], list[str]]:
+    """The warnings and the notes on a scene, each a sentence."""
+    main, subject = scene.main, scene.subject
+    warnings = list(main.result.warnings) if main.result and not main.stopped else []
+    notes = [*main.scan.notes, *(main.result.notes if main.result else ())]
+    if main.scan.reference is None:
+        hint = "; choose a pattern to undersample it and score the result" if subject.fully_sampled else ""
+        notes.insert(0, f"this k-space is shown as acquired, so there is no original to score against{hint}")
+    return [sentence(line) for line in warnings], [sentence(line) for line in dict.fromkeys(notes)]
+
+
+def format_name(suffix: str) -> str:
+    """What people call the files that end in `suffix`."""
+    names = {
+        ".npy": "NumPy",
+        ".mat": "MATLAB",
+        ".cfl": "BART",
+        ".dcm": "DICOM",
+        ".tif": "TIFF",
+        ".jpg": "JPEG",
+    }
+    return {**names, ".nii": "NIfTI", ".nii.gz": "Compressed NIfTI"}.get(suffix, suffix[1:].upper())
+
+
+def sentence(line: str) -> str:
+    """One of the package's one-line messages, with a capital (unless it starts with a name) and a stop."""
+    if line.split(" ")[0].replace("-", "").isalpha() and line[0].isascii():
+        line = line[0].upper() + line[1:]
+    return line if line.endswith((".", "?", "…")) else f"{line}."

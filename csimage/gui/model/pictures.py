@@ -1,0 +1,182 @@
+"""Turn a scene into four captioned pictures that the widgets can draw with no further arithmetic."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from csimage import masks
+from csimage.checks import size_text
+from csimage.gui.model import captions
+from csimage.gui.model.recipe import METHOD_NAMES
+from csimage.gui.model.scene import Outcome, Scene
+from csimage.imaging.grid import root_sum_of_squares
+
+VIEWS = ("magnitude", "error", "phase", "wavelet", "psf")
+_ERROR_TOP = 0.2
+_DECADES = {"kspace": 4.5, "wavelet": 3.5, "psf": 3.0}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How values become colours. Pictures with the same `kind` share window, level and zoom."""
+
+    kind: str
+    low: float
+    high: float
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether the span from `low` to `high` is divided by ratios."""
+        return self.kind in _DECADES
+
+    def shades(self, values: np.ndarray) -> np.ndarray:
+        """Values as fractions of the scale; those outside it fall outside 0 to 1."""
+        if self.logarithmic:
+            ratios = np.maximum(values / self.low, 1e-3, dtype=np.float32)
+            return np.log(ratios) / np.float32(np.log(self.high / self.low))
+        return ((values - self.low) / (self.high - self.low)).astype(np.float32, copy=False)
+
+    def value(self, shade: float) -> float:
+        """The inverse of `shades`."""
+        if self.logarithmic:
+            return float(self.low * (self.high / self.low) ** shade)
+        return self.low + shade * (self.high - self.low)
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """What one pane shows.
+
+    Attributes:
+        role: "original", "kspace", "psf", "baseline", "result" or "pinned".
+        values: what the read-out and the profile report; None while the first iterate is awaited.
+        shades: `values` on `scale`.
+    """
+
+    role: str
+    title: str
+    caption: str
+    scale: Scale
+    values: np.ndarray | None = None
+    shades: np.ndarray | None = None
+
+    @property
+    def space(self) -> str:
+        """Pictures in one space have their pixels in the same places."""
+        return self.scale.kind if self.scale.kind in _DECADES else "image"
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """All that is on screen at one moment.
+
+    Attributes:
+        grid: the pictures of the 2×2 grid, by rows.
+        comparable: the original and every result, which the wipe, the profile and the read-out draw on.
+    """
+
+    scene: Scene
+    view: str
+    pinned: Outcome | None
+    grid: tuple[Picture, ...]
+    comparable: tuple[Picture, ...]
+
+
+class Painter:
+    """Makes frames. An array that the last frame drew is not worked out again, and keeps its identity."""
+
+    def __init__(self) -> None:
+        self._drawn: dict[Any, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+        self._before = self._drawn
+
+    def frame(self, scene: Scene, view: str, pinned: Outcome | None) -> Frame:
+        """The frame for one of VIEWS."""
+        self._before, self._drawn = self._drawn, {}
+        main = scene.main
+        if view == "error" and main.scan.reference is None:
+            view = "magnitude"
+        results = [self._result(scene, outcome, view) for outcome in scene.outcomes]
+        original = [] if main.scan.reference is None else [self._original(scene, main.scan.reference, view)]
+        if scene.recipe.lesson:
+            pinned, grid = None, results
+            if view == "psf":
+                rows = scene.outcomes[1::2]
+                grid = [draw(scene, row) for row in rows for draw in (self._kspace, self._psf)]
+        else:
+            if pinned is not None:
+                title = f"Pinned: {METHOD_NAMES[pinned.options.method]}, "
+                title += captions.sampling_name(pinned, scene.subject)
+                results.insert(-1, replace(self._result(scene, pinned, view), role="pinned", title=title))
+            first = original if original and view != "psf" else [self._psf(scene, main)]
+            grid = [*first, self._kspace(scene, main), *results[-2:]]
+            if len(grid) == 3 and first is original:
+                grid.insert(2, self._psf(scene, main))
+        return Frame(scene, view, pinned, tuple(grid), (*original, *results))
+
+    def _draw(
+        self, picture: Picture, array: np.ndarray, convert: Callable[[np.ndarray], np.ndarray], *more: object
+    ) -> Picture:
+        key = (id(array), picture.scale, *more)  # the entry holds the array, so its id is not reused
+        if key not in self._before:
+            values = convert(array)
+            self._before[key] = (array, values, picture.scale.shades(values))
+        _, values, shades = self._drawn[key] = self._before[key]
+        return replace(picture, values=values, shades=shades)
+
+    def _image(self, scene: Scene, role: str, words: tuple[str, str], image: Any, view: str) -> Picture:
+        subject, options = scene.subject, scene.recipe.options
+        convert: Callable[[np.ndarray], np.ndarray] = np.real if subject.black < 0 else np.abs
+        scale = Scale("magnitude", subject.black, subject.white)
+        if view == "phase":
+            scale, convert = Scale(view, -np.pi, np.pi), np.angle
+        picture = Picture(role, *words, scale)
+        if view == "wavelet":
+            from csimage.operators import Wavelet
+
+            picture = replace(picture, scale=_log_scale(view, 4 * subject.peak))
+            basis = (options.wavelet, options.levels)
+            if image is not None:
+                return self._draw(picture, image, lambda x: np.abs(Wavelet(x.shape, *basis) @ x), basis)
+        return picture if image is None else self._draw(picture, image, convert)
+
+    def _original(self, scene: Scene, reference: np.ndarray, view: str) -> Picture:
+        title = "Original" if scene.subject.is_image else "All acquired data"
+        return self._image(scene, "original", (title, size_text(reference.shape)), reference, view)
+
+    def _result(self, scene: Scene, outcome: Outcome, view: str) -> Picture:
+        role = "baseline" if outcome.options.method == "l2" and outcome is not scene.main else "result"
+        title = METHOD_NAMES[outcome.options.method]
+        if scene.recipe.lesson:
+            title = f"{str(outcome.sampling.mask).capitalize()}, {title}"
+        words, reference = (title, captions.scores(outcome)), outcome.scan.reference
+        if view != "error" or reference is None:
+            return self._image(scene, role, words, outcome.image, view)
+        picture = Picture(role, *words, Scale("error", 0.0, _ERROR_TOP * scene.subject.peak))
+        if outcome.image is None:
+            return picture
+        return self._draw(picture, outcome.image, lambda image: np.abs(np.abs(image) - np.abs(reference)))
+
+    def _kspace(self, scene: Scene, outcome: Outcome) -> Picture:
+        title = f"{str(outcome.sampling.mask).capitalize()} k-space" if scene.recipe.lesson else "K-space"
+        scale = _log_scale("kspace", scene.subject.kspace_peak)
+        mask = outcome.scan.mask
+        picture = self._draw(
+            Picture("kspace", title, captions.samples(outcome), scale),
+            outcome.scan.kspace,
+            lambda kspace: root_sum_of_squares(kspace.reshape(-1, *mask.shape)),
+        )
+        # The faintest measured sample stays visible, so that the picture shows the mask too.
+        assert picture.shades is not None
+        np.maximum(picture.shades, 0.15, out=picture.shades, where=mask)
+        return picture
+
+    def _psf(self, scene: Scene, outcome: Outcome) -> Picture:
+        blank = Picture("psf", "Point spread", "", _log_scale("psf", 1.0))
+        picture = self._draw(blank, outcome.scan.mask, masks.point_spread)
+        return replace(picture, caption=f"side lobe {masks.peak_side_lobe(outcome.scan.mask):.2f}")
+
+
+def _log_scale(kind: str, top: float) -> Scale:
+    return Scale(kind, top * 10 ** -_DECADES[kind], top)

@@ -1,0 +1,205 @@
+"""A picture under the mouse: drag to pan or paint, scroll to zoom, right-drag for window and level."""
+
+import math
+
+from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt
+from PyQt6.QtGui import (
+    QColor,
+    QFocusEvent,
+    QKeyEvent,
+    QMouseEvent,
+    QPainter,
+    QPen,
+    QResizeEvent,
+    QTransform,
+    QWheelEvent,
+)
+from PyQt6.QtWidgets import QFrame, QGraphicsScene, QGraphicsView
+
+from csimage.gui.model.brush import Brush
+from csimage.gui.model.pictures import Picture
+from csimage.gui.widgets import theme
+from csimage.gui.widgets.inputs import signal
+from csimage.gui.widgets.layer import Layer
+from csimage.gui.widgets.viewport import Viewport
+
+_ARROWS = {
+    Qt.Key.Key_Left: (-1, 0),
+    Qt.Key.Key_Right: (1, 0),
+    Qt.Key.Key_Up: (0, -1),
+    Qt.Key.Key_Down: (0, 1),
+}
+
+
+def shifted(event: QKeyEvent) -> bool:
+    """Whether Shift is held."""
+    return bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
+
+
+class Canvas(QGraphicsView):
+    """Shows one picture through the shared viewport. Scene coordinates are the picture's pixels.
+
+    Attributes:
+        brush: if set, dragging paints instead of panning.
+        marked_row: the row that the profile follows, if it should be marked.
+    """
+
+    pointed = signal(object)
+    stroke_began = signal()
+    stroked = signal(object, object)
+    activated = signal()
+
+    def __init__(self, links: Viewport) -> None:
+        super().__init__()
+        self.links, self.layer = links, Layer()
+        self.picture: Picture | None = None
+        self.brush: Brush | None = None
+        self.marked_row: int | None = None
+        self.rows = self.columns = 1
+        self._ratio, self._tabbed_to = 1.0, False
+        self._pointer: QPointF | None = None
+        self._pixel: tuple[int, int] | None = None
+        self.items_scene = QGraphicsScene(self)
+        self.items_scene.setItemIndexMethod(QGraphicsScene.ItemIndexMethod.NoIndex)
+        self.items_scene.addItem(self.layer)
+        self.setScene(self.items_scene)
+        self.setBackgroundBrush(QColor(theme.CANVAS))
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
+        self.setMouseTracking(True)
+        self.setAcceptDrops(False)
+        self.setMinimumSize(120, 100)
+        links.changed.connect(self.redraw)
+
+    def show_picture(self, picture: Picture, pixel_ratio: float) -> None:
+        """Show a picture whose pixels are `pixel_ratio` times as wide as they are high."""
+        self.picture = picture
+        if picture.shades is not None:
+            self.rows, self.columns = picture.shades.shape
+            self._ratio = 1.0 if picture.space == "kspace" else pixel_ratio
+        self.redraw()
+
+    def redraw(self) -> None:
+        """Follow the viewport."""
+        if self.picture is None:
+            return
+        self.layer.draw(self.picture, self.links)
+        zoom = self.links.zooms[self.picture.space]
+        scale = zoom.factor * min(self.width() / (self.columns * self._ratio), self.height() / self.rows)
+        visible = QRectF(0, 0, self.width() / (scale * self._ratio), self.height() / scale)
+        visible.moveCenter(QPointF(zoom.x * self.columns, zoom.y * self.rows))
+        if visible != self.sceneRect():
+            self.setTransform(QTransform.fromScale(scale * self._ratio, scale))
+            self.setSceneRect(visible)
+            self.centerOn(visible.center())
+
+    def place(self, position: QPointF) -> QPointF:
+        """A point of the widget, in the picture's pixels."""
+        return self.viewportTransform().inverted()[0].map(position)
+
+    def drag(self, start: QPointF, end: QPointF) -> None:
+        """What the left button does between two points of the picture."""
+        if self.brush is not None:
+            self.stroked.emit((start.y(), start.x()), (end.y(), end.x()))
+        else:
+            self._pan((start.x() - end.x()) / self.columns, (start.y() - end.y()) / self.rows)
+
+    def _pan(self, dx: float, dy: float) -> None:
+        if self.picture is not None:
+            self.links.set_zoom(self.picture.space, self.links.zooms[self.picture.space].moved(dx, dy))
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        if event is None:
+            return
+        self._pointer = event.position()
+        if event.button() == Qt.MouseButton.LeftButton and self.brush is not None:
+            self.stroke_began.emit()
+            self.drag(self.place(self._pointer), self.place(self._pointer))
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
+        if event is not None and event.button() == Qt.MouseButton.LeftButton and self.brush is None:
+            self.activated.emit()
+        else:
+            self.mousePressEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
+        if event is None or self.picture is None:
+            return
+        before, now = event.position() if self._pointer is None else self._pointer, event.position()
+        self._pointer = now
+        if event.buttons() & Qt.MouseButton.LeftButton:
+            self.drag(self.place(before), self.place(now))
+        elif event.buttons() & Qt.MouseButton.RightButton:
+            kind, step = self.picture.scale.kind, (now - before) / 300
+            levels = self.links.levels[kind]
+            window = levels.window * math.exp(2 * step.x())
+            self.links.set_levels(kind, window, levels.level + levels.window * step.y())
+        point = self.place(now)
+        inside = 0 <= point.y() < self.rows and 0 <= point.x() < self.columns
+        self._pixel = (int(point.y()), int(point.x())) if inside else None
+        self.pointed.emit(self._pixel)
+        if self.brush is not None:
+            self.items_scene.update()
+
+    def leaveEvent(self, event: QEvent | None) -> None:
+        self._pointer = None
+        self.pointed.emit(None)
+        self.items_scene.update()
+
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        if event is not None and self.picture is not None:
+            point, space = self.place(event.position()), self.picture.space
+            ratio = 1.25 ** (event.angleDelta().y() / 120)
+            zoom = self.links.zooms[space].scaled(ratio, point.x() / self.columns, point.y() / self.rows)
+            self.links.set_zoom(space, zoom)
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        if event is None or self.picture is None:
+            return
+        if event.key() in _ARROWS and shifted(event):
+            (dx, dy), (y, x) = (
+                _ARROWS[Qt.Key(event.key())],
+                self._pixel or (self.rows // 2, self.columns // 2),
+            )
+            self._pixel = (min(max(y + dy, 0), self.rows - 1), min(max(x + dx, 0), self.columns - 1))
+            self.pointed.emit(self._pixel)
+        elif event.key() in _ARROWS:
+            step = 0.1 / self.links.zooms[self.picture.space].factor
+            self._pan(*(step * direction for direction in _ARROWS[Qt.Key(event.key())]))
+        elif event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.activated.emit()
+        else:
+            event.ignore()
+
+    def focusInEvent(self, event: QFocusEvent | None) -> None:
+        by_key = (Qt.FocusReason.TabFocusReason, Qt.FocusReason.BacktabFocusReason)
+        self._tabbed_to = event is not None and event.reason() in by_key
+        self.items_scene.update()
+
+    def focusOutEvent(self, event: QFocusEvent | None) -> None:
+        self.items_scene.update()
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        self.redraw()
+
+    def drawForeground(self, painter: QPainter | None, rect: QRectF) -> None:
+        if painter is None or self.picture is None:
+            return
+        marker = QColor(theme.MARKER)
+        painter.setPen(QPen(marker, 0))
+        if self.brush is not None and self._pointer is not None:
+            centre, radius = self.place(self._pointer), self.brush.size / 2
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            if self.brush.lines:
+                painter.drawRect(QRectF(0, centre.y() - radius, self.columns, 2 * radius))
+            else:
+                painter.drawEllipse(centre, radius, radius)
+        if self._tabbed_to and self.hasFocus():
+            painter.drawRect(self.mapToScene(self.rect().adjusted(1, 1, -1, -1)).boundingRect())
+        if self.marked_row is not None:
+            marker.setAlpha(130)
+            painter.setPen(QPen(marker, 0))
+            painter.drawLine(QPointF(0, self.marked_row + 0.5), QPointF(self.columns, self.marked_row + 0.5))

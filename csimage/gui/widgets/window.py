@@ -1,0 +1,199 @@
+"""The main window: it lays the parts out, and refreshes them whenever the session has news."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PyQt6.QtCore import QByteArray, QEvent, QSize, Qt
+from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
+from PyQt6.QtWidgets import QFrame, QMainWindow, QScrollArea, QWidget
+
+from csimage.gui.model.pictures import VIEWS
+from csimage.gui.model.preferences import THEMES, Preferences
+from csimage.gui.model.recipe import Source
+from csimage.gui.model.session import Session
+from csimage.gui.widgets import dialogs, theme
+from csimage.gui.widgets.actions import TOOLS, make_actions, menu_bar, toolbar
+from csimage.gui.widgets.controls import Controls
+from csimage.gui.widgets.inputs import row, signal, window_title
+from csimage.gui.widgets.inspector import Inspector
+from csimage.gui.widgets.stage import Stage
+from csimage.gui.widgets.status import Status
+from csimage.gui.widgets.transfers import Transfers, dropped_source
+
+_FIRST_SIZE = QSize(1440, 900)
+_PANEL_WIDTH = 236
+_ZOOM_STEP = 1.5
+
+
+def _side_panel(content: QWidget) -> QScrollArea:
+    content.setContentsMargins(12, 8, 12, 8)
+    panel = QScrollArea()
+    panel.setObjectName("side")
+    panel.setFrameShape(QFrame.Shape.NoFrame)
+    panel.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    panel.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    panel.setWidgetResizable(True)
+    panel.setFixedWidth(_PANEL_WIDTH)
+    panel.setWidget(content)
+    return panel
+
+
+class MainWindow(QMainWindow):
+    """The window, opened on `source`. What it remembers is kept in `folder`."""
+
+    _news = signal()
+
+    def __init__(self, folder: Path, source: str | None = None) -> None:
+        super().__init__()
+        self._awaited = False
+        self._source: Source | None = None
+        self._news.connect(self.refresh, Qt.ConnectionType.QueuedConnection)
+        self.preferences = Preferences.read(folder / "window.json")
+        self.session = Session(self._notify, source)
+        self.commands = make_actions(self)
+        self.transfers = Transfers(self, self.session, self.commands, self.preferences, folder / "masks")
+        self.controls, self.stage = Controls(self.session, self.commands), Stage(self.session)
+        self.inspector, self.status = Inspector(self.stage.links), Status(self.commands["stop"])
+        self._panels = [_side_panel(self.controls), _side_panel(self.inspector)]
+        self.setMenuBar(menu_bar(self, self.commands, self.transfers.recent))
+        self.addToolBar(toolbar(self, self.commands))
+        self.setCentralWidget(row([self._panels[0], self.stage, self._panels[1]], 0))
+        self.setStatusBar(self.status)
+        self.setWindowTitle("csimage")
+        self.setWindowIcon(theme.icon())
+        self.setAcceptDrops(True)
+        self._connect()
+        self._set_theme(self.preferences.theme)
+        if not self.restoreGeometry(QByteArray.fromBase64(self.preferences.geometry.encode())):
+            screen = self.screen()
+            self.resize(_FIRST_SIZE.boundedTo(screen.availableSize() * 0.9) if screen else _FIRST_SIZE)
+            if self.size() != _FIRST_SIZE:
+                self.setWindowState(Qt.WindowState.WindowMaximized)
+        self.stage.setFocus()
+
+    def _connect(self) -> None:
+        session, stage = self.session, self.stage
+        commands: dict[str, Callable[[bool], object]] = {
+            "quit": lambda _: self.close(),
+            "undo": lambda _: session.undo(),
+            "redo": lambda _: session.redo(),
+            "reseed": lambda _: session.change_sampling(seed=session.recipe.sampling.seed + 1),
+            "previous slice": lambda _: session.step_slice(-1),
+            "next slice": lambda _: session.step_slice(1),
+            "stop": lambda _: session.dismiss() if session.problem else session.stop(),
+            "lesson": lambda on: session.change(lesson=on),
+            "pin": session.pin,
+            "zoom in": lambda _: stage.magnify(_ZOOM_STEP),
+            "zoom out": lambda _: stage.magnify(1 / _ZOOM_STEP),
+            "reset view": lambda _: stage.reset(),
+            "full screen": lambda _: self.setWindowState(
+                self.windowState() ^ Qt.WindowState.WindowFullScreen
+            ),
+            "help": lambda _: dialogs.show_help(self),
+            "about": lambda _: dialogs.show_about(self),
+        }
+        for name, command in commands.items():
+            self.commands[name].triggered.connect(command)
+        for view in VIEWS:
+            self.commands[view].triggered.connect(lambda _, view=view: session.look(view))
+        for name in THEMES:
+            self.commands[name].triggered.connect(lambda _, name=name: self._set_theme(name))
+        for name in (*TOOLS, "wipe", "panels"):
+            self.commands[name].triggered.connect(self._notify)
+        self.commands["paint"].triggered.connect(self._uncover_kspace)
+        self.commands["erase"].triggered.connect(self._uncover_kspace)
+        self.controls.rearranged.connect(self._notify)
+        stage.pointed.connect(self.inspector.point)
+        if hints := QGuiApplication.styleHints():
+            hints.colorSchemeChanged.connect(self._follow_desktop)
+
+    def _notify(self) -> None:
+        """Ask for a refresh, from any thread. Requests that come before it is made share it."""
+        if not self._awaited:
+            self._awaited = True
+            self._news.emit()
+
+    def refresh(self) -> None:
+        """Take in the session's news, and show its state."""
+        self._awaited = False
+        self.session.poll()
+        frame = self.session.frame
+        if frame is not None and frame.scene.recipe.source is not self._source:
+            self._adopt(frame.scene.recipe.source)
+        self._refresh_commands()
+        self.controls.refresh()
+        self.stage.refresh(self._theme, self.controls.brush.value, self.commands["wipe"].isChecked())
+        self.status.refresh(self.session)
+        for panel in self._panels:
+            panel.setVisible(self.commands["panels"].isChecked())
+        self.inspector.setVisible(frame is not None)
+        if frame is not None:
+            self.inspector.show_frame(frame)
+        if self.isVisible():
+            self.transfers.ask_any_question()
+
+    def _adopt(self, source: Source) -> None:
+        self._source = source
+        self.setWindowTitle(window_title(f"{source.title} – csimage"))
+        self.stage.forget()
+        if not source.is_sample:
+            self.preferences.remember(source.name)
+
+    def _refresh_commands(self) -> None:
+        session, frame = self.session, self.session.frame
+        shown, lesson = frame is not None, session.recipe.lesson
+        slices = len(frame.scene.subject.volume) if frame else 0
+        enabled = {
+            **dict.fromkeys(["export result", "export mask", "export figure", "import mask"], shown),
+            **dict.fromkeys(["copy command", "copy python", "wipe"], shown),
+            **dict.fromkeys(["paint", "erase", "pin"], shown and not lesson),
+            **dict.fromkeys(["previous slice", "next slice"], slices > 1),
+            "undo": session.can_undo and not lesson,
+            "redo": session.can_redo and not lesson,
+            "read as": not session.recipe.source.is_sample,
+            "error": frame is not None and frame.scene.main.scan.reference is not None,
+            "lesson": frame is not None and frame.scene.subject.fully_sampled,
+        }
+        for name, applies in enabled.items():
+            self.commands[name].setEnabled(applies)
+        self.commands["lesson"].setChecked(lesson)
+        self.commands["pin"].setChecked(session.pinned is not None and not lesson)
+        self.commands[session.view if enabled.get(session.view, True) else VIEWS[0]].setChecked(True)
+        if lesson:
+            self.commands["move"].setChecked(True)
+
+    def _uncover_kspace(self) -> None:
+        self.commands["wipe"].setChecked(False)
+
+    def _set_theme(self, name: str) -> None:
+        self.preferences.theme, self._theme = name, theme.choose(name)
+        self.commands[name].setChecked(True)
+        theme.apply(self._theme, self)
+        self.inspector.set_theme(self._theme)
+        self.refresh()
+
+    def _follow_desktop(self) -> None:
+        self._set_theme(self.preferences.theme)
+
+    def changeEvent(self, event: QEvent | None) -> None:
+        if event is not None and event.type() == QEvent.Type.WindowStateChange:
+            self.commands["full screen"].setChecked(self.isFullScreen())
+        super().changeEvent(event)
+
+    def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
+        if event is not None and dropped_source(event.mimeData()):
+            event.setDropAction(Qt.DropAction.CopyAction)  # after a move, a file manager may delete the file
+            event.accept()
+
+    def dropEvent(self, event: QDropEvent | None) -> None:
+        if event is not None and (name := dropped_source(event.mimeData())):
+            event.setDropAction(Qt.DropAction.CopyAction)
+            event.accept()
+            self.session.open(name)
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        self.preferences.geometry = self.saveGeometry().toBase64().data().decode()
+        self.preferences.write()
+        self.hide()
+        self.session.close()
+        super().closeEvent(event)
