@@ -22,11 +22,13 @@ class Block:
     Attributes:
         mask: where it was measured, without the coil axis; None if zeros tell.
         calibration: k-space measured apart for coil maps, shaped like `kspace`.
+        acquired: the (y, x) rectangle inside the zero padding, where a mask is given and there is padding.
     """
 
     kspace: np.ndarray
     mask: np.ndarray | None = None
     calibration: np.ndarray | None = None
+    acquired: np.ndarray | None = None
 
 
 def kspace_volume(
@@ -59,7 +61,8 @@ def kspace_volume(
         if calibration is not None:
             checks.finite("the calibration data", calibration, "export the scan again")
             calibration = calibration[0] if coils == 1 else calibration
-        return Scan.from_kspace(block.kspace, block.mask, calibration=calibration, **attributes)
+        padding: dict[str, Any] = {} if block.mask is None else {"acquired": block.acquired}
+        return Scan.from_kspace(block.kspace, block.mask, calibration=calibration, **padding, **attributes)
 
     return Volume(read=scan, stack=stack or {"slice": 1}, plane=plane, coils=coils, notes=notes, **described)
 
@@ -70,10 +73,7 @@ def _planes_of(read: Callable[[int], Block], count: int, first: int) -> Callable
     def plane(index: int) -> Block:
         block, at = transformed(index // count), first + index % count
         calibration = None if block.calibration is None else block.calibration[..., at].copy()
-        kspace = block.kspace[..., at]
-        # Zeros are left to tell of padding, which an explicit mask would hide.
-        padded = block.mask is not None and find_acquired(block.mask) is not None and kspace.any()
-        return Block(kspace, None if padded else block.mask, calibration)
+        return replace(block, kspace=block.kspace[..., at], calibration=calibration)
 
     return plane
 
@@ -93,4 +93,5 @@ def _along_readout(block: Block) -> Block:
         coil[~measured] = 0
         coil[...] = to_image(checks.finite("measured k-space", coil), (-1,))
     calibration = None if block.calibration is None else to_image(block.calibration, (-1,))
-    return replace(block, kspace=kspace, mask=lines if samples.size else ~lines, calibration=calibration)
+    mask = lines if samples.size else ~lines
+    return Block(kspace, mask, calibration, find_acquired(mask))

@@ -52,7 +52,9 @@ def identify(path: Path) -> tuple[str, Path]:
     # Bare samples have no signature, and can imitate any.
     if path.suffix.lower() == ".cfl" and path.with_suffix(".hdr").exists():
         return "bart", path
-    if path.suffix.lower() == ".img" and path.with_suffix(".hdr").exists():
+    if path.suffix.lower() in (".img", ".hdr") and all(
+        path.with_suffix(s).exists() for s in (".img", ".hdr")
+    ):
         return "nifti", path
     kind = _by_content(head) or ("bart" if path.suffix.lower() == ".cfl" else None)
     if kind is None:

@@ -9,6 +9,7 @@ import scipy.io
 import scipy.sparse
 
 from csimage.data import limits
+from csimage.data.formats.mat_structure import checked_copy
 from csimage.data.stored import Stored, in_memory
 from csimage.data.writing import Placement
 from csimage.errors import InputError
@@ -16,7 +17,7 @@ from csimage.errors import InputError
 
 def variables(path: Path) -> dict[str, Stored]:
     with path.open("rb") as file:
-        contents = scipy.io.loadmat(file)
+        contents = scipy.io.loadmat(checked_copy(file))
     named = (pair for name, value in contents.items() if name[:2] != "__" for pair in _arrays(name, value))
     return {name: in_memory(array, column_major=True) for name, array in named}
 
