@@ -1,7 +1,10 @@
 """Choosing the subcommand, and turning whatever stops it into one line and an exit status."""
 
 import argparse
+import atexit
+import gc
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -52,6 +55,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command on `arguments`, by default the process's own, and return its exit status."""
+    if arguments is None:
+        _spare_the_collector()
     printing.tolerate_any_encoding()
     try:
         _dispatch(list(sys.argv[1:] if arguments is None else arguments))
@@ -89,18 +94,30 @@ def parser_for(name: str) -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
+    # Otherwise a value such as -1e-3 or -2: is taken for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
     module.declare(parser)
     return parser
 
 
+def _spare_the_collector() -> None:
+    """Importing SciPy and numba makes many objects and no garbage, and searching them takes time."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def _dispatch(arguments: list[str]) -> None:
     name, *rest = arguments or ["--help"]
-    if name in ("-h", "--help"):
+    if name == "help" and rest:
+        _dispatch([rest[0], "--help"])
+    elif name in ("-h", "--help", "help"):
         print(_OVERVIEW.format(commands="\n".join(f"  {key:<12} {text}" for key, text in COMMANDS.items())))
     elif name == "--version":
         print(f"csimage {__version__}")
     elif name not in COMMANDS:
         hint = _nearest(name, list(COMMANDS)) or f"start with one of {', '.join(COMMANDS)}"
+        if name.startswith("sample:") or os.path.isfile(name):  # noqa: PTH113 (pathlib raises on a long name)
+            hint = f"did you mean `csimage reconstruct {name}`?"
         raise InputError(f"unknown command {name!r}: {hint}")
     else:
         import_module(f"csimage.cli.{name}").command(_parse(parser_for(name), rest))
@@ -115,13 +132,22 @@ def _parse(parser: argparse.ArgumentParser, arguments: list[str]) -> argparse.Na
         hint = _nearest(flags[0], list(parser._option_string_actions))
         parser.error(f"unknown option {flags[0]}" + (hint and f": {hint}"))
     if extra:
-        parser.error(f"unexpected argument {extra[0]!r}")
+        parser.error(f"unexpected argument {extra[0]!r}{_place_for(extra[0], parser)}")
     return args
+
+
+def _place_for(word: str, parser: argparse.ArgumentParser) -> str:
+    """What a surplus argument was probably meant as."""
+    if os.path.exists(word):  # noqa: PTH110
+        return ": give one input" + ", or many to `csimage batch`" * parser.prog.endswith("reconstruct")
+    return f": to write it, give -o {word}" if "." in word and "-o" in parser._option_string_actions else ""
 
 
 def _nearest(word: str, known: Sequence[str]) -> str:
     from difflib import get_close_matches
 
-    longer = [name for name in known if len(word) > 3 and name.startswith(word)]
-    matches = longer or get_close_matches(word, known, 1, cutoff=0.7)
+    alike = [
+        name for name in known if min(map(len, (name, word))) > 3 and name[: len(word)] == word[: len(name)]
+    ]
+    matches = alike or get_close_matches(word, known, 1, cutoff=0.7)
     return f"did you mean {matches[0]}?" if matches else ""

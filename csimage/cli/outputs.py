@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
+from csimage.cli import printing
 from csimage.errors import InputError
 
 
@@ -36,3 +37,10 @@ def check(args: argparse.Namespace, *, inputs: Iterable[Path] = (), suffixes: Co
         if args.output is not None and args.output.resolve() == args.figure.resolve():
             raise InputError(f"-o and --figure both name {args.figure}: give each its own file")
         check_target(args.figure, force=args.force, inputs=protected)
+
+
+def tell(args: argparse.Namespace, hint: str = "") -> None:
+    """End a report with the files written, or with `hint` on how to get one."""
+    written = [str(path) for path in (args.output, args.figure) if path is not None]
+    if not args.json and (written or hint):
+        printing.say(f"Wrote {' and '.join(written)}" if written else f"Nothing was saved: {hint}.")

@@ -27,13 +27,18 @@ _PLAIN = {
     "−": "-",
     "–": "-",
     "…": "...",
+    "→": "->",
+    "½": "1/2",
+    "²": "^2",
 }
 _REDRAW_SECONDS = 0.1
 _BAR_WIDTH = 24
+_bar_is_drawn = False
 
 
 def say(line: str = "") -> None:
     """Print one line of the report."""
+    _clear()
     print(_printable(line))
 
 
@@ -49,8 +54,7 @@ def warn(line: str) -> None:
 
 def remark(line: str) -> None:
     """Print one line on standard error, over any progress bar."""
-    if _on_terminal():
-        _draw("")
+    _clear()
     if sys.stderr is not None:
         print(_printable(line), file=sys.stderr, flush=True)
 
@@ -76,18 +80,20 @@ def print_json(command: str, record: Mapping[str, Any]) -> None:
     """Print the one object that `--json` promises. A number that is not finite becomes null."""
     import json
 
+    from csimage.jobs.plain import plain
+
     head = {"format_version": JSON_FORMAT_VERSION, "version": __version__, "command": command}
-    print(json.dumps(_strict({**head, **record}), indent=2, allow_nan=False))
+    print(json.dumps(plain({**head, **record}), indent=2, allow_nan=False))
 
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[..., None]]:
-    """Yield `show(done, total=None, detail="")`, which keeps one line up to date on a terminal."""
+    """Yield `show(done, total=None, detail="", now=False)`, which keeps one line up to date on a terminal."""
     shown, drawn_at = _on_terminal(), -math.inf
 
-    def show(done: int, total: int | None = None, detail: str = "") -> None:
+    def show(done: int, total: int | None = None, detail: str = "", now: bool = False) -> None:
         nonlocal drawn_at
-        if shown and time.monotonic() - drawn_at >= _REDRAW_SECONDS:
+        if shown and (now or time.monotonic() - drawn_at >= _REDRAW_SECONDS):
             drawn_at = time.monotonic()
             bar = f"[{'#' * (_BAR_WIDTH * done // total):.<{_BAR_WIDTH}}] {done}/{total}" if total else done
             _draw(f"{label} {bar}  {detail}")
@@ -95,8 +101,7 @@ def progress(label: str) -> Iterator[Callable[..., None]]:
     try:
         yield show
     finally:
-        if shown:
-            _draw("")
+        _clear()
 
 
 def tolerate_any_encoding() -> None:
@@ -116,7 +121,14 @@ def _on_terminal() -> bool:
     return sys.stderr is not None and sys.stderr.isatty()
 
 
+def _clear() -> None:
+    if _bar_is_drawn:
+        _draw("")
+
+
 def _draw(line: str) -> None:
+    global _bar_is_drawn
+    _bar_is_drawn = bool(line)
     try:
         width = (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
     except OSError:
@@ -126,15 +138,3 @@ def _draw(line: str) -> None:
 
 def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
-
-
-def _strict(value: Any) -> Any:
-    if hasattr(value, "tolist"):  # NumPy's arrays and scalars
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return os.fspath(value) if isinstance(value, os.PathLike) else value

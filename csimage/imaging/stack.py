@@ -4,8 +4,9 @@ import math
 import re
 import threading
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,25 @@ from csimage.imaging.reconstruction import reconstruct_scan
 from csimage.imaging.result import Callback, Progress, Result
 from csimage.imaging.scan import Scan
 from csimage.imaging.volume import Volume
-from csimage.threads import parallel_map
+from csimage.threads import parallel_map, thread_count
 
 # A volume stops for the gravest reason that any of its slices did.
 _GRAVEST_FIRST = ("cancelled", "infeasible", "max_iter", "converged", "schedule", "direct")
 _NUMBER = re.compile(r"\d[\d.]*(e[-+]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where slices are reconstructed: by default, on this machine's cores.
+
+    Attributes:
+        spread: calls a function with each item, `count` at a time; within such a call, one at a time.
+        solve: takes the place of `reconstruct_scan`.
+    """
+
+    spread: Callable[[Callable[[Any], None], Sequence[Any]], object] = parallel_map
+    solve: Callable[..., Result] = reconstruct_scan
+    count: int = field(default_factory=thread_count)
 
 
 def reconstruct_volume(
@@ -33,6 +48,7 @@ def reconstruct_volume(
     slices: Sequence[int] | None = None,
     on_slice: Callable[[int, Scan, Result], None] | None = None,
     stop: threading.Event | None = None,
+    workers: Workers | None = None,
 ) -> Result:
     """Reconstruct every slice, or those listed in `slices`, into one (slice, y, x) image.
 
@@ -40,6 +56,7 @@ def reconstruct_volume(
     iteration. If it returns True, or `stop` is set, the slices under way end early and the rest stay zero.
     `on_slice(index, scan, result)` runs on the thread that made the slice, before its scan is dropped.
     """
+    team = workers or Workers()
     started = time.perf_counter()
     indices = range(len(volume)) if slices is None else slices
     stack = _Stack(len(indices))
@@ -53,22 +70,21 @@ def reconstruct_volume(
             return
         index = indices[position]
         try:
-            scan = volume[index]
-            result = reconstruct_scan(scan, options, maps=maps, callback=must_end)
-            if on_slice is not None:
-                on_slice(index, scan, result)
-            with lock:
-                stack.put(position, result)
-                if callback is not None and not must_end() and callback(stack.progress()):
-                    ending.set()
-        except BaseException as error:  # Ctrl-C too: the other threads should not finish their slices first
+            with naming_slice(index, len(volume)):
+                scan = volume[index]
+                result = team.solve(scan, options, maps=maps_at(maps, index, len(volume)), callback=must_end)
+                if on_slice is not None:
+                    on_slice(index, scan, result)
+                with lock:
+                    stack.put(position, result)
+                    if callback is not None and not must_end() and callback(stack.progress()):
+                        ending.set()
+        except BaseException:  # Ctrl-C too: the other threads should not finish their slices first
             ending.set()
-            if isinstance(error, InputError) and len(volume) > 1:
-                error.args = (f"slice {index}: {error}",)
             raise
 
     try:
-        parallel_map(solve, range(len(indices)))
+        team.spread(solve, range(len(indices)))
     finally:
         ending.set()
     results = {indices[position]: result for position, result in sorted(stack.results.items())}
@@ -77,6 +93,22 @@ def reconstruct_volume(
         warning = f"cancelled after {len(results)} of {len(indices)} slices: the others are zero"
         whole = replace(whole, converged=False, stop_reason="cancelled", warnings=(*whole.warnings, warning))
     return replace(whole, seconds=time.perf_counter() - started)
+
+
+def maps_at(maps: Any, index: int, count: int) -> Any:
+    """The coil maps of one slice among `count`: its own, if `maps` is (slice, [set,] coil, y, x)."""
+    return maps[index] if np.ndim(maps) >= 4 and len(maps) == count > 1 else maps
+
+
+@contextmanager
+def naming_slice(index: int, count: int) -> Iterator[None]:
+    """Say which of `count` slices a complaint about the input refers to."""
+    try:
+        yield
+    except InputError as error:
+        if count > 1:
+            error.args = (f"slice {index}: {error}",)
+        raise
 
 
 def merge(results: dict[int, Result], image: np.ndarray) -> Result:

@@ -1,0 +1,161 @@
+"""Try several masks with several methods on one slice: one table and one figure.
+
+By default, regular against random sampling with l2, l1 and tv. K-space that is
+already undersampled is compared as acquired, unless --mask or --accel is given.
+
+examples:
+  csimage compare sample:brain --figure compare.png
+  csimage compare scan.mat --mask lines,poisson --method l2,l1,auto --accel 3"""
+
+import argparse
+from typing import Any
+
+from csimage.cli import flags, outputs, printing, report
+from csimage.errors import InputError
+from csimage.imaging.options import USED_BY, Options
+from csimage.imaging.reconstruction import reconstruct_scan
+from csimage.imaging.result import Progress
+from csimage.imaging.scan import Scan
+from csimage.imaging.stack import maps_at
+from csimage.imaging.volume import Volume
+from csimage.jobs import records
+from csimage.jobs.job import Job, Scored, title
+
+MASKS, METHODS = ("regular", "random"), ("l2", "l1", "tv")
+_TUNING = tuple(dict.fromkeys(name for names in USED_BY.values() for name in names))
+_TABLE = ("mask", "acceleration", *records.FIGURES)
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT", help=flags.INPUT_HELP)
+    outputs.declare(parser, output="write the table: .csv, .tsv", figure="draw every result and its error")
+    flags.declare_sampling(parser, several=True)
+    flags.declare_method(parser, several=True)
+    flags.declare_reading(parser, slices="which slice, counting from 0 (default: the middle one)")
+
+
+def command(args: argparse.Namespace) -> None:
+    reading = flags.reading(args)
+    methods = list(dict.fromkeys(args.method or METHODS))
+    volume = reading.open(args.input)
+    slices = reading.slices(len(volume))
+    if args.slice is not None and len(slices) > 1:
+        raise InputError(f"compare works on one slice, not {len(slices)}: give --slice one number")
+    index = slices[len(slices) // 2]
+    args.slice = str(index)
+    grid = [[_job(args, mask, method) for method in methods] for mask in _masks(args, volume[index])]
+    inputs = [path for jobs in grid for path in jobs[0].files(volume)]
+    outputs.check(args, inputs=inputs, suffixes=(".csv", ".tsv"))
+    with report.announcing_compilation():
+        scans = [jobs[0].sampled(volume)[index] for jobs in grid]
+        results = _solve(grid, scans, maps_at(grid[0][0].maps(scans[0]), index, len(volume)))
+
+    rows = [
+        _row(args.input, job, volume, scan, scored)
+        for jobs, scan, row in zip(grid, scans, results, strict=True)
+        for job, scored in zip(jobs, row, strict=True)
+    ]
+    if args.output is not None:
+        from csimage.data.table import write_table
+
+        write_table(args.output, _TABLE, [[row[key] for key in _TABLE] for row in rows])
+    if args.figure is not None:
+        names = [row["mask"] for row in rows[:: len(methods)]]
+        _draw(args, names, scans, results, title(args.input, index, len(volume)))
+
+    if args.json:
+        facts = {"input": args.input, "slice": index, "simulated": scans[0].simulated, "results": rows}
+        printing.print_json("compare", facts | {"output": args.output, "figure": args.figure})
+    else:
+        printing.say(report.subject(args.input, volume, [index]))
+        printing.say(report.origin(scans[0]))
+        printing.say()
+        report.figures_table(["mask", "method"], rows)
+        printing.say()
+    warnings = [*_unused(args, methods), *_attributed(rows, "warnings")]
+    report.remarks(_attributed(rows, "notes"), warnings, quiet=args.json)
+    outputs.tell(args, "add --figure compare.png to see the results")
+
+
+def _masks(args: argparse.Namespace, scan: Scan) -> list[str | None]:
+    if args.mask:
+        return list(dict.fromkeys(args.mask))
+    # Quantised k-space has a few exact zeros even when all of it was measured.
+    return [None] if scan.acceleration > 1.05 and args.acceleration is None else list(MASKS)
+
+
+def _job(args: argparse.Namespace, mask: str | None, method: str) -> Job:
+    """One cell of the table. It takes only the flags that apply to its mask and its method."""
+    kept = (*USED_BY.get(method, ()), *(("wavelet", "levels") if args.sparsify is not None else ()))
+    dropped = [name for name in _TUNING if name not in kept]
+    if flags.mask_file(mask) and not all(map(flags.mask_file, args.mask)):
+        dropped += ["acceleration", "center"]
+    changes = {"mask": mask, "method": method, **dict.fromkeys(dropped)}
+    return flags.job(argparse.Namespace(**vars(args) | changes))
+
+
+def _solve(grid: list[list[Job]], scans: list[Scan], maps: Any) -> list[list[Scored]]:
+    total = len(grid) * len(grid[0])
+    results: list[Scored] = []
+    with printing.progress("Comparing") as show:
+        for jobs, scan in zip(grid, scans, strict=True):
+            for job in jobs:
+                options = Options(**job.options.used())
+
+                def follow(
+                    progress: Progress, done: int = len(results), method: str = options.method
+                ) -> None:
+                    show(done, total, f"{method}, iteration {progress.iteration}")
+
+                results.append(
+                    Scored.against(scan, reconstruct_scan(scan, options, maps=maps, callback=follow))
+                )
+    return [results[start : start + len(grid[0])] for start in range(0, total, len(grid[0]))]
+
+
+def _row(source: str, job: Job, volume: Volume, scan: Scan, scored: Scored) -> dict[str, Any]:
+    return {
+        "mask": job.mask_name(volume) or "acquired",
+        "acceleration": scan.acceleration,
+        **records.figures(scored),
+        **records.remarks(scored),
+        "arguments": records.arguments(source, job),
+    }
+
+
+def _draw(
+    args: argparse.Namespace, names: list[str], scans: list[Scan], results: list[list[Scored]], heading: str
+) -> None:
+    from csimage.figures.comparison import Trial, trials_figure
+    from csimage.figures.output import save_figure
+
+    trials = [
+        Trial(scan, [scored.result for scored in row], name)
+        for name, scan, row in zip(names, scans, results, strict=True)
+    ]
+    save_figure(trials_figure(trials, title=heading), args.figure)
+
+
+def _unused(args: argparse.Namespace, methods: list[str]) -> list[str]:
+    used = {name for method in methods for name in USED_BY[method]}
+    if args.sparsify is not None:
+        used |= {"wavelet", "levels"}
+    unused = [name for name in _TUNING if getattr(args, name) is not None and name not in used]
+    return [f"{records.flag(name)} means nothing to {', '.join(methods)}, and was ignored" for name in unused]
+
+
+def _attributed(rows: list[dict[str, Any]], key: str) -> list[str]:
+    """Each remark once, led by the mask and the method that it is about unless it is about several."""
+    about: dict[str, list[dict[str, Any]]] = {}
+    for row in rows:
+        for line in row[key]:
+            about.setdefault(line, []).append(row)
+    lines = []
+    for line, sources in about.items():
+        shared = [
+            sources[0][label]
+            for label in ("mask", "method")
+            if len({row[label] for row in sources}) == 1 < len({row[label] for row in rows})
+        ]
+        lines.append(f"{', '.join(shared)}: {line}" if shared else line)
+    return lines

@@ -1,0 +1,113 @@
+"""Say what is in a file and how it would be read. No patient identifier is shown.
+
+examples:
+  csimage info scan.h5
+  csimage info data.mat --var kspace --axes yxc --json"""
+
+import argparse
+from dataclasses import replace
+from typing import Any
+
+from csimage.checks import size_text
+from csimage.cli import flags, outputs, printing, report
+from csimage.errors import AmbiguousInputError, InputError
+from csimage.jobs.reading import Reading
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT", help=flags.INPUT_HELP)
+    outputs.declare(parser)
+    flags.declare_reading(parser, slices="the slice whose sampling is described (default: the middle one)")
+
+
+def command(args: argparse.Namespace) -> None:
+    reading = flags.reading(args)
+    try:
+        facts = _facts(args.input, reading)
+    except AmbiguousInputError as question:
+        if not question.choices:
+            raise
+        _tell_choices(args, reading, question)
+        return
+    if args.json:
+        printing.print_json("info", {"input": args.input, **facts})
+    else:
+        _tell(args.input, facts)
+
+
+def _facts(source: str, reading: Reading) -> dict[str, Any]:
+    volume = reading.open(source)
+    slices = reading.slices(len(volume))
+    index = slices[len(slices) // 2]
+    scan = volume[index]
+    return {
+        "format": volume.format,
+        "domain": volume.domain,
+        "plane": volume.plane,
+        "image_shape": scan.image_shape,
+        "coils": volume.coils,
+        "slices": len(volume),
+        "stack": dict(volume.stack),
+        "files": len(volume.files),
+        "spacing": None if volume.geometry is None else volume.geometry.spacing,
+        "slice": index,
+        "acceleration": scan.acceleration,
+        "noise_samples": 0 if scan.noise_samples is None else scan.noise_samples.shape[-1],
+        "calibration": scan.calibration is not None,
+        "details": dict(volume.details),
+        "notes": scan.notes,
+    }
+
+
+def _tell(source: str, facts: dict[str, Any]) -> None:
+    is_image, many = facts["domain"] == "image", facts["slices"] > 1
+    axes = ", ".join(f"{name} {size}" for name, size in facts["stack"].items())
+    lines = {
+        "Format": facts["format"] + (f", {facts['files']} files" if facts["files"] > 1 else ""),
+        "Holds": _contents(facts),
+        "Slices run over": list(facts["stack"]) != ["slice"] and axes,
+        "Image size": facts["image_shape"] != facts["plane"]
+        and f"{size_text(facts['image_shape'])}, cropped",
+        "Spacing": facts["spacing"]
+        and " × ".join(f"{mm:.4g}" for mm in facts["spacing"]) + " mm (slice, y, x)",
+        "Sampling": not is_image
+        and report.rate(facts["acceleration"]) + f" in slice {facts['slice']}" * many,
+        "Noise scan": facts["noise_samples"] and report.counted(facts["noise_samples"], "sample") + " a coil",
+        "Calibration": facts["calibration"] and "measured apart",
+        **{name[:1].upper() + name[1:]: value for name, value in facts["details"].items()},
+    }
+    printing.say(source)
+    width = max(len(name) for name, value in lines.items() if value)
+    for name, value in lines.items():
+        if value:
+            printing.say(f"  {name:<{width}}  {value}")
+    report.remarks(facts["notes"], (), quiet=False)
+    if is_image:
+        printing.say("`csimage reconstruct` would undersample it in simulation and score the result.")
+    else:
+        printing.say("`csimage reconstruct` would reconstruct it as acquired.")
+
+
+def _contents(facts: dict[str, Any]) -> str:
+    size = size_text(facts["plane"])
+    if facts["domain"] == "image":
+        return f"{report.counted(facts['slices'], 'image')} of {size}"
+    coils, slices = report.counted(facts["coils"], "coil"), report.counted(facts["slices"], "slice")
+    return f"k-space of {size}, {coils}, {slices}"
+
+
+def _tell_choices(args: argparse.Namespace, reading: Reading, question: AmbiguousInputError) -> None:
+    """Where the file can be read in several ways, listing them is the answer."""
+    choices: dict[str, dict[str, Any]] = {}
+    for choice in question.choices:
+        try:
+            choices[choice] = _facts(args.input, replace(reading, **{question.option: choice}))
+        except InputError as error:
+            choices[choice] = {"error": str(error)}
+    if args.json:
+        printing.print_json("info", {"input": args.input, "option": question.option, "choices": choices})
+        return
+    printing.say(str(question))
+    printing.say()
+    rows = [(choice, facts.get("error") or _contents(facts)) for choice, facts in choices.items()]
+    printing.table([f"--{question.option}", "would read"], rows, text_columns=2)

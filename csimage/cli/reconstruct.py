@@ -1,0 +1,70 @@
+"""Make an image from undersampled k-space, beside plain zero filling (min-ℓ2).
+
+K-space is reconstructed as acquired; with --mask or --accel it is undersampled
+further and scored against all the data. An image is undersampled in simulation
+and scored against the original.
+
+examples:
+  csimage reconstruct sample:brain --figure brain.png
+  csimage reconstruct scan.h5 -o scan.nii.gz
+  csimage reconstruct photo.png --mask lines --accel 3 --method tv -o out.npy"""
+
+import argparse
+
+from csimage import data
+from csimage.cli import flags, outputs, printing, report
+from csimage.jobs import cluster, records
+from csimage.jobs.job import Outcome, run
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT", help=flags.INPUT_HELP)
+    outputs.declare(
+        parser,
+        output=f"write the image: {', '.join(data.WRITABLE_SUFFIXES)}",
+        figure="draw the k-space, the results and their errors",
+    )
+    flags.declare_method(parser)
+    flags.declare_sampling(parser)
+    flags.declare_reading(parser)
+    flags.declare_scheduler(parser)
+
+
+def command(args: argparse.Namespace) -> None:
+    job = flags.job(args)
+    volume = job.reading.open(args.input)
+    slices = job.reading.slices(len(volume))
+    outputs.check(args, inputs=job.files(volume), suffixes=data.WRITABLE_SUFFIXES)
+    if args.output is not None:
+        data.check_output(args.output, len(slices), force=args.force)
+
+    label = "Slices" if len(slices) > 1 else "Iteration"
+    with cluster.workers(args.scheduler, printing.remark) as workers, report.following(label) as callback:
+        outcome = run(args.input, job, volume, callback=callback, workers=workers)
+
+    # Files come first: a reader of the report that leaves early must not cost the result.
+    if args.output is not None:
+        outcome.save(args.output, force=args.force)
+    if args.figure is not None:
+        outcome.draw(args.figure)
+
+    record = records.record(outcome)
+    if args.json:
+        printing.print_json("reconstruct", record | {"output": args.output, "figure": args.figure})
+    else:
+        _tell(outcome, record)
+    report.remarks(record["notes"], record["warnings"], quiet=args.json)
+    outputs.tell(args, "add -o image.npy for the image, or --figure figure.png to see it")
+
+
+def _tell(outcome: Outcome, record: records.Record) -> None:
+    printing.say(report.subject(outcome.source, outcome.volume, list(outcome.by_slice)))
+    printing.say(report.origin(outcome.shown_scan))
+    pattern = f"{record['mask']} mask, " if record["mask"] and outcome.acceleration > 1 else ""
+    printing.say(f"Sampling: {pattern}{report.rate(outcome.acceleration)}")
+    printing.say()
+    compared = [outcome.chosen] if record["method"] == "l2" else [outcome.baseline, outcome.chosen]
+    report.figures_table(["method"], [records.figures(scored) for scored in compared])
+    printing.say()
+    if chosen := report.choices(record["choices"]):
+        printing.say(f"Chosen for {record['method']}: {chosen}")
