@@ -25,7 +25,7 @@ def scores(outcome: Outcome) -> str:
     if outcome.image is None:
         return "solving…"
     if outcome.scan.reference is None:
-        return "zero-filled" if outcome.options.method == "l2" else f"{outcome.iteration} iterations"
+        return f"{outcome.iteration} iterations" if outcome.iteration else "direct"
     if outcome.scores is None:
         return "…"
     psnr = "exact" if outcome.scores.psnr > 120 else f"{outcome.scores.psnr:.1f} dB"
@@ -63,16 +63,22 @@ def gap(outcome: Outcome) -> str:
     """Where the duality gap stands, or why there is none."""
     if outcome.options.method == "auto":
         return "Auto follows a fixed schedule and is not a convex program, so it has no gap."
-    if outcome.options.method == "l2":
-        return "min-ℓ2 is worked out directly, so it has no gap."
+    if outcome.result and outcome.result.stop_reason == "direct":
+        return "This image is worked out directly, with no iterations."
     if not outcome.gaps:
         return "None reported" if outcome.result else "Starting…"
     iteration, value = outcome.gaps[-1]
     return f"{value:.2g} at iteration {iteration}"
 
 
-def lesson(scene: Scene) -> str:
-    """Why regular and random sampling come out so differently."""
+def banner(scene: Scene) -> str:
+    """Why regular and random sampling come out so differently, or why there is no difference to see."""
+    if not scene.recipe.lesson:
+        full = (
+            scene.subject.fully_sampled
+            and pattern_of(scene.main.sampling, scene.subject.is_image) == "acquired"
+        )
+        return "This scan is fully sampled. Choose a pattern to undersample it and score the results." * full
     name = METHOD_NAMES[scene.main.options.method]
     if scene.main.scan.coils > 1:
         return (
@@ -90,9 +96,8 @@ def remarks(scene: Scene) -> tuple[list[str], list[str]]:
     main, subject = scene.main, scene.subject
     warnings = list(main.result.warnings) if main.result and not main.stopped else []
     notes = [*main.scan.notes, *(main.result.notes if main.result else ())]
-    if main.scan.reference is None:
-        hint = "; choose a pattern to undersample it and score the result" if subject.fully_sampled else ""
-        notes.insert(0, f"this k-space is shown as acquired, so there is no original to score against{hint}")
+    if main.scan.reference is None and not subject.fully_sampled:
+        notes.insert(0, "this scan was acquired undersampled, so there is no original to score against")
     return [sentence(line) for line in warnings], [sentence(line) for line in dict.fromkeys(notes)]
 
 

@@ -50,7 +50,8 @@ class Picture:
     """What one pane shows.
 
     Attributes:
-        role: "original", "kspace", "psf", "baseline", "result" or "pinned".
+        role: "original", "kspace", "psf", "baseline", "result", "pinned", or in the lesson's first row,
+            "regular_baseline" or "regular_result".
         values: what the read-out and the profile report; None while the first iterate is awaited.
         shades: `values` on `scale`.
     """
@@ -150,6 +151,7 @@ class Painter:
         title = METHOD_NAMES[outcome.options.method]
         if scene.recipe.lesson:
             title = f"{str(outcome.sampling.mask).capitalize()}, {title}"
+            role = role if outcome.scan is scene.main.scan else f"regular_{role}"
         words, reference = (title, captions.scores(outcome)), outcome.scan.reference
         if view != "error" or reference is None:
             return self._image(scene, role, words, outcome.image, view)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from csimage.imaging.options import USED_BY, Options
-from csimage.imaging.simulation import Sampling
+from csimage.imaging.simulation import DEFAULT_ACCELERATION, DEFAULT_MASK, Sampling
 
 METHOD_NAMES = {"l1": "min-ℓ1", "tv": "min-TV", "l1+tv": "min-ℓ1 + TV", "auto": "Auto", "l2": "min-ℓ2"}
 MASK_NAMES = {
@@ -22,7 +22,6 @@ MASK_NAMES = {
     "spiral": "Spiral",
 }
 LESSON_MASKS = ("regular", "random")
-DEFAULT_ACCELERATION = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,5 +91,5 @@ class Recipe:
 def pattern_of(sampling: Sampling, of_image: bool) -> str:
     """Which of MASK_NAMES a sampling is. Left alone, an image is undersampled and k-space is not."""
     if sampling.mask is None:
-        return "random" if of_image or sampling.acceleration is not None else "acquired"
+        return DEFAULT_MASK if of_image or sampling.acceleration is not None else "acquired"
     return sampling.mask if isinstance(sampling.mask, str) else "painted"

@@ -12,10 +12,10 @@ import numpy as np
 
 from csimage import data
 from csimage.errors import InputError
-from csimage.gui.model.recipe import DEFAULT_ACCELERATION, pattern_of
+from csimage.gui.model.recipe import pattern_of
 from csimage.gui.model.scene import Scene
 from csimage.imaging.options import Options
-from csimage.imaging.simulation import Sampling
+from csimage.imaging.simulation import DEFAULT_ACCELERATION, Sampling
 
 Composer = Callable[[Scene, Path], tuple[str, Path | None]]
 _FLAGS = {"acceleration": "--accel", "lam": "--lambda"}
@@ -42,20 +42,25 @@ def as_python(scene: Scene, masks: Path) -> tuple[str, Path | None]:
     lines = [f"scan = {_call('cs.load', [repr(scene.recipe.source.name)], _reading(scene))}"]
     # On zero-padded k-space a pattern covers the acquired part alone, which takes more than a line to say.
     needs_file = isinstance(sampling.mask, np.ndarray) or (pattern and scan.acquired is not None)
+    needs_file = needs_file or (pattern and sampling.center is None and scene.main.scan.coils > 1)
     mask_file = _mask_file(scene, masks) if needs_file else None
     if mask_file:
         lines.append(f"mask = cs.data.load_mask({str(mask_file)!r}, scan.mask.shape)")
     elif pattern:
         lines.append(f"mask = {_call('cs.masks.' + pattern.pop('mask'), ['scan.mask.shape'], pattern)}")
-    simulation = _simulation(sampling)
+    arguments, simulation = ["scan", "mask"][: len(lines)], _simulation(sampling)
     if not sampling.noise:
         simulation.pop("seed", None)
-    if sampling.sparsify is not None:
-        simulation |= {
-            name: value for name, value in _options(scene).items() if name in ("wavelet", "levels")
-        }
+    if share := simulation.pop("sparsify", None):
+        options, dropped = scene.main.options, scan.mask.size - max(1, round(share * scan.mask.size))
+        lines += [
+            f"W = cs.operators.Wavelet(scan.mask.shape, {options.wavelet!r}, levels={options.levels})",
+            f"c = W @ scan.reference.astype({'complex' if np.iscomplexobj(scan.reference) else 'float'})",
+            f"c.flat[abs(c).argsort(axis=None)[:{dropped}]] = 0  # keep the largest {100 * share:g}%",
+        ]
+        arguments[0] = "W.H @ c"
     if len(lines) > 1 or simulation:
-        lines.append(f"scan = {_call('cs.simulate', ['scan', 'mask'][: len(lines)], simulation)}")
+        lines.append(f"scan = {_call('cs.simulate', arguments, simulation)}")
     lines.append(f"result = {_call('cs.reconstruct', ['scan'], _options(scene))}")
     return "\n".join(["import csimage as cs", "", *lines, ""]), mask_file
 

@@ -117,7 +117,7 @@ class Inspector(QWidget):
             return
         self._frame, main = frame, frame.scene.main
         words = captions.gap(main)
-        self.gap.setVisible(main.options.method not in ("auto", "l2"))
+        self.gap.setVisible(main.options.method != "auto" and (main.result is None or bool(main.gaps)))
         self.gap_words.setText(words)
         self.gap.show_frame(frame, self._theme)
         self._show_levels()

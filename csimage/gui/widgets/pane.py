@@ -34,7 +34,7 @@ class Header(QWidget):
         shown = (picture.title, picture.caption, picture.role, theme)
         if shown != (self.title, self.caption, self._role, self._theme):
             self.title, self.caption, self._role, self._theme = shown
-            self.setToolTip(tooltip(f"{picture.title}. {_TIPS[picture.role]}"))
+            self.setToolTip(tooltip(f"{picture.title}. {_TIPS[picture.role.removeprefix('regular_')]}"))
             self.setAccessibleName(f"{picture.title}, {picture.caption}")
             self.update()
 
@@ -53,7 +53,7 @@ class Header(QWidget):
                 painter.setBrush(QColor(colour))
                 painter.drawEllipse(QPointF(space.left() + height / 6, height / 2), height / 6, height / 6)
                 space.setLeft(space.left() + height / 3 + 7)
-            scored = self._role in ("baseline", "result", "pinned")
+            scored = self._role not in ("original", "kspace", "psf")
             # Where room is short, the caption's second half goes before the title is cut.
             room = space.width() - QFontMetrics(bold).horizontalAdvance(self.title) - 10
             fits = QFontMetrics(plain).horizontalAdvance(self.caption) <= room

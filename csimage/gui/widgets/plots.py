@@ -90,7 +90,7 @@ class GapPlot(Plot):
             if outcome.gaps:
                 x, gaps = np.array(outcome.gaps[:: -(len(outcome.gaps) // _MOST_POINTS + 1)][::-1]).T
                 other = outcome not in (frame.scene.main, frame.pinned)
-                pen = pg.mkPen(theme.muted if other else colour, width=2)
+                pen = pg.mkPen(theme.regular_result if other else colour, width=2)
                 curves.append((x, np.log10(np.clip(np.nan_to_num(gaps, nan=1), _LEAST_GAP, 1)), pen))
         goal = math.log10(max(frame.scene.main.options.tol, _LEAST_GAP))
         bottom = min(math.floor(goal) - 1, -2)

@@ -5,12 +5,13 @@ from functools import partial
 from PyQt6.QtWidgets import QWidget
 
 from csimage.gui.model.brush import Brush
-from csimage.gui.model.recipe import DEFAULT_ACCELERATION, MASK_NAMES, Recipe, pattern_of
+from csimage.gui.model.recipe import MASK_NAMES, Recipe, pattern_of
 from csimage.gui.model.scene import Subject
 from csimage.gui.model.session import Session
 from csimage.gui.widgets.actions import TOOLS, Actions
 from csimage.gui.widgets.inputs import Choice, button, column, labelled, row, segments, signal
 from csimage.gui.widgets.number import Number
+from csimage.imaging.simulation import DEFAULT_ACCELERATION
 
 _UNSEEDED = ("regular", "radial", "acquired", "painted")
 
@@ -25,14 +26,17 @@ class SamplingControls(QWidget):
         )
         self._pattern_row = labelled("Pattern", self.pattern)
         rate = "Points of k-space for each one measured: 4× keeps a quarter, and scans four times as fast."
-        centre = "The width of a block in the middle that is measured in full, out of the same budget."
+        centre = (
+            "The width of a block in the middle that is measured in full, out of the same budget. "
+            "On auto there is one only with many coils, whose maps are worked out from it."
+        )
         seed = "Picks one of the many random patterns, and the noise. The same seed gives the same picture."
         noise = "Random error added to each sample, as a percentage of the brightest pixel."
         coils = "How many receive coils to simulate. Each sees the image from another side."
         sparsify = "Keep only this share of the image's wavelet coefficients, so that recovery can be exact."
         self.numbers = {
             "acceleration": Number("Acceleration", rate, 1, 32, log=True, unit="×"),
-            "center": Number("Centre", centre, 1, 64, whole=True, blank="none"),
+            "center": Number("Centre", centre, 0, 64, whole=True, blank="auto"),
             "seed": Number("Seed", seed, 0, 99, whole=True),
             "noise": Number("Noise", noise, 0, 0.1, unit="%"),
             "coils": Number("Coils", coils, 1, 16, whole=True),
@@ -61,7 +65,7 @@ class SamplingControls(QWidget):
             "coils": subject.is_image and (more or sampling.coils > 1),
             "sparsify": subject.is_image and (more or sampling.sparsify is not None),
         }
-        self.numbers["center"].set_range(1, max(2, min(subject.volume.plane) // 4))
+        self.numbers["center"].set_range(0, max(2, min(subject.volume.plane) // 4))
         for name, number in self.numbers.items():
             number.setVisible(applies[name])
             value = getattr(sampling, name)

@@ -80,12 +80,12 @@ class Stage(QWidget):
         self._theme, self._brush, self.wiping = theme, brush, wiping
         frame = self._session.frame
         self.problem.say(self._session.problem, self.width())
-        self.lesson.setVisible(frame is not None and frame.scene.recipe.lesson)
+        self.lesson.setText(captions.banner(frame.scene) if frame else "")
+        self.lesson.setVisible(bool(self.lesson.text()))
         self.wipe.setVisible(self.wiping)
         self._grid.setVisible(not self.wiping)
         if frame is None:
             return
-        self.lesson.setText(captions.lesson(frame.scene))
         ratio = frame.scene.subject.pixel_ratio
         if self.wiping:
             self.wipe.show_pictures(frame.comparable, ratio, theme)

@@ -16,7 +16,7 @@ MARKER = "#6cb2ff"
 
 @dataclass(frozen=True)
 class Theme:
-    """Colours by purpose. The last four are those of a picture's role, in the plots and beside its title."""
+    """Colours by purpose. The last six are those of a picture's role, in the plots and beside its title."""
 
     window: str
     panel: str
@@ -34,6 +34,8 @@ class Theme:
     baseline: str
     result: str
     pinned: str
+    regular_baseline: str
+    regular_result: str
 
     def colour(self, role: str) -> str | None:
         """The colour of a picture's curve; None for those that have no curve."""
@@ -44,11 +46,13 @@ DARK = Theme(
     window="#14171c", panel="#1d2128", field="#292e37", border="#3a414d", text="#e8ebf0", muted="#9aa4b2",
     accent="#5aa7ff", on_accent="#08121f", tint="#1e3350", warning="#f2c063", alarm="#ffb4ab",
     alarm_tint="#4a1f20", original="#c9d0da", baseline="#f2a34e", result="#5aa7ff", pinned="#62d2a2",
+    regular_baseline="#f0799a", regular_result="#62d2a2",
 )  # fmt: skip
 LIGHT = Theme(
     window="#e7eaef", panel="#ffffff", field="#f1f3f6", border="#cbd1da", text="#1a1f27", muted="#5b6574",
     accent="#1668d6", on_accent="#ffffff", tint="#dce9fb", warning="#8a5a00", alarm="#8c1d18",
     alarm_tint="#fbdedb", original="#48515e", baseline="#d9770b", result="#1668d6", pinned="#11946a",
+    regular_baseline="#cf3468", regular_result="#11946a",
 )  # fmt: skip
 
 _STYLE = """
@@ -88,6 +92,7 @@ QToolButton:checked:focus {{ border-color: {text}; }}
 QToolButton:disabled {{ background: transparent; }}
 QToolButton#quiet {{ background: transparent; border-color: transparent; color: {accent}; padding: 2px 0; }}
 QToolButton#quiet:focus {{ border-color: {accent}; }}
+QFileDialog QToolButton {{ background: #b9c1cc; }}
 QToolButton#small {{ padding: 0 8px; }}
 QToolButton::menu-indicator {{ image: none; }}
 #segments {{ background: {field}; border-radius: 5px; }}

@@ -1,0 +1,155 @@
+"""The controls, driven through the real widgets."""
+
+import threading
+
+import numpy as np
+import pytest
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QSlider, QToolBar
+
+import csimage as cs
+from csimage.gui.model.recipe import MASK_NAMES, METHOD_NAMES
+from csimage.imaging.options import METHODS
+from tests.support import centred_fft, centred_ifft, psnr
+
+
+def test_it_opens_on_a_finished_comparison_of_the_sample_brain(start):
+    user, brain = start(), cs.data.sample("brain")
+    assert [pane.header.title for pane in user.panes.values()] == ["Original", "K-space", "min-ℓ2", "min-ℓ1"]
+    assert user.main.result.converged
+    zero_filled = centred_ifft(centred_fft(brain) * cs.masks.random(brain.shape, 4))
+    np.testing.assert_allclose(user.panes["baseline"].canvas.picture.values, abs(zero_filled), atol=1e-5)
+    assert user.panes["baseline"].header.caption.startswith(f"{psnr(zero_filled, brain):.1f} dB")
+    assert user.panes["result"].header.caption.startswith(f"{psnr(user.main.image, brain):.1f} dB")
+    assert psnr(user.main.image, brain) > psnr(zero_filled, brain) + 2
+
+
+def test_every_pattern_can_be_chosen(user, image):
+    assert set(METHOD_NAMES) == set(METHODS)
+    user.type(user.sampling.numbers["acceleration"], "3x")
+    user.type(user.sampling.numbers["center"], "6")
+    user.type(user.sampling.numbers["seed"], "7")
+    user.choose(user.method.method, "min-ℓ2")
+    for kind in cs.masks.KINDS:
+        user.choose(user.sampling.pattern, MASK_NAMES[kind])
+        mask = cs.masks.make(kind, image.shape, 3, seed=7, center=6)
+        np.testing.assert_array_equal(user.panes["kspace"].canvas.picture.shades >= 0.15, mask)
+
+
+def test_a_slider_shows_its_number_and_acts(user):
+    number = user.sampling.numbers["acceleration"]
+    user.qtbot.keyClick(number.slider, Qt.Key.Key_PageUp)
+    user.wait()
+    assert number.field.text() == "5.7×"
+    assert user.main.scan.acceleration == pytest.approx(5.7, rel=0.01)
+
+
+def test_controls_that_do_not_apply_are_hidden(user):
+    def shown():
+        controls = {**user.method.numbers, "wavelet": user.method.wavelet, "fit": user.method.fit}
+        return {name for name, control in controls.items() if control.isVisible()}
+
+    assert shown() == {"wavelet", "fit"}
+    user.choose(user.method.fit, "Weighted by λ")
+    assert shown() == {"wavelet", "fit", "lam"}
+    user.choose(user.method.method, "min-TV")
+    user.choose(user.method.fit, "Within ε")
+    assert shown() == {"fit", "epsilon"}
+    assert user.main.result.residual <= 1.001 * user.method.numbers["epsilon"].value
+    user.choose(user.method.method, "Auto")
+    assert shown() == {"strength"}
+    assert not user.window.controls.slice.isVisible()
+
+
+def test_every_control_has_a_tooltip(user):
+    panels = [user.window.controls, user.window.inspector, user.window.findChild(QToolBar)]
+    kinds = (QAbstractButton, QComboBox, QLineEdit, QSlider)
+    controls = [control for panel in panels for control in panel.findChildren(kinds)]
+    ours = [control for control in controls if not control.objectName().startswith("qt_")]
+    assert len(ours) > 40
+    assert [control for control in ours if len(control.toolTip()) < 20] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"), [("center", "60", "centre"), ("acceleration", "0.5", "least 1")]
+)
+def test_an_impossible_value_shows_an_error_and_leaves_the_last_good_state(user, name, text, words):
+    number = user.sampling.numbers[name]
+    before, shown = user.main.image, number.field.text()
+    user.type(number, text)
+    assert user.window.stage.problem.isVisible() and words in user.window.stage.problem.text.text()
+    assert user.main.image is before and number.field.text() == shown
+    user.command("stop")
+    assert not user.window.stage.problem.isVisible()
+
+
+@pytest.mark.parametrize("text", ["nan", "inf", "four", "-"])
+def test_typing_what_is_no_number_changes_nothing(user, text):
+    recipe = user.session.recipe
+    user.type(user.sampling.numbers["acceleration"], text)
+    assert user.session.recipe is recipe and user.sampling.numbers["acceleration"].field.text() == "4×"
+
+
+def test_painting_erasing_and_undoing(user):
+    canvas, first = user.panes["kspace"].canvas, user.main.scan.mask
+    user.command("paint")
+    user.type(user.window.controls.brush.width_control, "1")
+    user.drag(canvas, (5, 3), (5, 20))
+    painted = first.copy()
+    painted[5, 3:21] = True
+    np.testing.assert_array_equal(user.main.scan.mask, painted)
+    assert user.sampling.pattern.currentText() == "Painted"
+
+    user.command("erase")
+    user.choose(user.window.controls.brush.shape, "Lines")
+    user.drag(canvas, (20, 9), (23, 9))
+    erased = painted.copy()
+    erased[20:24] = False
+    for command, mask in [(None, erased), ("undo", painted), ("undo", first), ("redo", painted)]:
+        if command:
+            user.command(command)
+        np.testing.assert_array_equal(user.main.scan.mask, mask)
+
+    user.choose(user.sampling.pattern, "Spiral")
+    user.command("undo")
+    np.testing.assert_array_equal(user.main.scan.mask, painted)
+
+
+def test_erasing_everything_is_refused(user):
+    user.command("erase")
+    user.type(user.window.controls.brush.width_control, "500")
+    user.drag(user.panes["kspace"].canvas, (30, 20), (31, 20))
+    assert "empty" in user.session.problem and user.main.scan.mask.any()
+
+
+def test_iterates_stream_in_and_stop_keeps_the_latest(user):
+    user.start_endless_run()
+    seen = user.main.iteration
+    user.until(lambda: user.main.iteration > seen and user.window.status.stop.isVisible())
+    assert user.window.inspector.gap.curves[0].getData()[0][-1] > 1
+    user.qtbot.mouseClick(user.window.status.stop, Qt.MouseButton.LeftButton)
+    user.wait()
+    assert user.main.stopped and "stopped after" in user.window.status.words.text()
+    assert user.main.scores.psnr > 20
+
+
+def test_rapid_changes_cancel_the_old_run_and_end_on_the_right_image(user, image):
+    user.start_endless_run()
+    seeds = []
+    for seed in range(1, 41):
+        user.sampling.numbers["seed"].slider.setValue(seed)
+        user.qtbot.wait(2)
+        seeds.append(user.main.sampling.seed)
+    user.session.change_options(tol=1e-3, max_iter=5000)
+    user.wait()
+    assert seeds == sorted(seeds)
+    assert sum(thread.name == "csimage-window" for thread in threading.enumerate()) == 1
+    expected = cs.reconstruct(cs.simulate(image, cs.masks.random(image.shape, 4, seed=40)), method="l1")
+    np.testing.assert_array_equal(user.main.image, expected.image)
+
+
+def test_closing_mid_solve_ends_the_worker(user):
+    user.start_endless_run()
+    user.window.close()
+    user.until(lambda: all(thread.name != "csimage-window" for thread in threading.enumerate()))
+    assert not user.window.isVisible()

@@ -1,0 +1,76 @@
+"""The parts that know nothing of Qt."""
+
+import json
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from csimage.gui.model.brush import Brush
+from csimage.gui.model.preferences import Preferences
+from csimage.gui.model.worker import Worker
+
+points = st.tuples(st.floats(-30, 60), st.floats(-30, 60))
+
+
+def test_the_model_loads_no_qt():
+    modules = ", ".join(f"csimage.gui.model.{name}" for name in ("session", "exports", "reproduce"))
+    code = f"import sys, {modules}; sys.exit(any('qt' in name.lower() for name in sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@given(points, points, st.sampled_from([1, 3, 9]), st.booleans())
+def test_a_stroke_covers_the_samples_within_reach_of_its_path(start, end, size, erase):
+    mask = np.full((24, 31), erase)
+    touched = Brush(erase, False, size).stroke(mask, start, end) != mask
+    path = np.linspace(complex(*np.floor(start)), complex(*np.floor(end)), 2000)
+    y, x = np.indices(mask.shape)
+    distance = abs((y + 1j * x)[..., None] - path).min(axis=-1)
+    assert touched[distance < size / 2 - 0.05].all() and not touched[distance > size / 2 + 0.05].any()
+    assert (mask == erase).all()
+
+
+@given(st.floats(10, 20), st.integers(1, 12))
+def test_a_click_paints_as_many_lines_as_the_brush_is_wide(y, size):
+    mask = Brush(lines=True, size=size).stroke(np.zeros((32, 5), bool), (y, 2), (y, 2))
+    assert mask.sum() == 5 * size and mask[int(y)].all()
+
+
+def test_the_worker_skips_all_but_the_newest_job_and_no_errand():
+    done, errors, started, release = [], [], threading.Event(), threading.Event()
+    worker = Worker(errors.append, lambda: None)
+    worker.submit(lambda: (started.set(), release.wait()))
+    started.wait()
+    for number in range(3):
+        worker.submit(lambda number=number: done.append(("job", number)))
+        worker.errand(lambda number=number: done.append(("errand", 2 // number)))
+    release.set()
+    assert worker.wait(60) and worker.close(60)
+    assert done == [("errand", 2), ("errand", 1), ("job", 2)]
+    assert [type(error) for error in errors] == [ZeroDivisionError]
+
+
+@pytest.mark.parametrize(
+    "content", [b"", b"\xff\xfe{", b"[]", b'{"version": 1, "theme": [], "geometry": 3, "recent": [4, ""]}']
+)
+def test_damaged_preferences_give_the_defaults(tmp_path, content):
+    (tmp_path / "window.json").write_bytes(content)
+    assert Preferences.read(tmp_path / "window.json") == Preferences(tmp_path / "window.json")
+
+
+def test_preferences_of_a_later_release_are_read_but_not_rewritten(tmp_path):
+    text = json.dumps({"version": 2, "theme": "light", "more": 1})
+    (tmp_path / "window.json").write_text(text)
+    preferences = Preferences.read(tmp_path / "window.json")
+    preferences.write()
+    assert preferences.theme == "light" and (tmp_path / "window.json").read_text() == text
+
+
+def test_preferences_that_cannot_be_written_are_no_error(tmp_path):
+    (tmp_path / "file").write_text("kept")
+    Preferences(tmp_path / "file" / "window.json").write()
+    assert (tmp_path / "file").read_text() == "kept"
