@@ -4,7 +4,7 @@ import numpy as np
 
 from csimage.operators.fft import to_image, to_kspace
 
-__all__ = ["find_acquired", "middle", "root_sum_of_squares", "to_image", "to_kspace"]
+__all__ = ["crop_to", "find_acquired", "middle", "radius", "root_sum_of_squares", "to_image", "to_kspace"]
 
 
 def root_sum_of_squares(images: np.ndarray) -> np.ndarray:
@@ -19,6 +19,18 @@ def middle(shape: tuple[int, ...], block: tuple[int, ...]) -> tuple[slice, ...]:
     """The slices of a block whose own centre, `size // 2`, lies on the grid's, `n // 2`."""
     starts = (n // 2 - size // 2 for n, size in zip(shape, block, strict=True))
     return tuple(slice(start, start + size) for start, size in zip(starts, block, strict=True))
+
+
+def radius(shape: tuple[int, ...]) -> np.ndarray:
+    """Each sample's distance from the centre of k-space, where the middle of an edge is 1."""
+    rows, columns = (((np.arange(n, dtype=np.float32) - n // 2) / (n / 2)) ** 2 for n in shape)
+    return np.sqrt(np.add.outer(rows, columns))
+
+
+def crop_to(image: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """A header's crop of the last two axes, which starts at (N − n) // 2."""
+    top, left = ((whole - part) // 2 for whole, part in zip(image.shape[-2:], shape, strict=True))
+    return np.ascontiguousarray(image[..., top : top + shape[0], left : left + shape[1]])
 
 
 def find_acquired(mask: np.ndarray) -> np.ndarray | None:

@@ -4,10 +4,10 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from csimage import checks
+from csimage.engine.solving import SOLVERS
 from csimage.errors import InputError
 
 METHODS = ("auto", "l2", "l1", "tv", "l1+tv")
-SOLVERS = ("auto", "douglas-rachford", "fista", "primal-dual", "cvxpy")
 
 _CONVEX = ("real", "epsilon", "lam", "tol", "max_iter", "solver")
 USED_BY = {

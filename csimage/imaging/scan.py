@@ -87,6 +87,16 @@ class Scan:
         return (rows, columns) if self.crop is None else (min(rows, self.crop[0]), min(columns, self.crop[1]))
 
     @property
+    def unpadded_shape(self) -> tuple[int, ...]:
+        """The size of the smallest centred block of k-space that holds all but the zero padding."""
+        if self.acquired is None:
+            return self.mask.shape
+        offsets = (
+            np.flatnonzero(self.acquired.any(axis=1 - a)) - n // 2 for a, n in enumerate(self.mask.shape)
+        )
+        return tuple(int(max(-2 * used[0], 2 * used[-1] + 1)) for used in offsets)
+
+    @property
     def acceleration(self) -> float:
         """Grid points per measured sample. Zero padding does not count."""
         points = self.mask.size if self.acquired is None else np.count_nonzero(self.acquired)

@@ -1,0 +1,126 @@
+"""The one loop that runs every solver. It owns stopping, progress and cancelling."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from csimage.engine.problem import Problem, State, length
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Iterate:
+    """What a callback sees after each iteration. If it returns True, the run ends with this iterate."""
+
+    iteration: int
+    objective: float
+    residual: float
+    gap: float | None
+    _solution: Callable[[], np.ndarray] = field(repr=False)
+
+    @property
+    def solution(self) -> np.ndarray:
+        """A copy of the iterate, made on request. Ask for it before the callback returns."""
+        return self._solution()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """A solver's answer and the evidence for it, in the data's units.
+
+    Attributes:
+        solution: x.
+        dual: the vector ν, shaped like y, that proves the bound; None where there is no bound.
+        objective: the program's objective at x.
+        residual: ‖Ax − y‖₂.
+        gap: (objective − a proven lower bound) / objective; None where there is no bound.
+        iterations: how many were run.
+        converged: the constraint holds and gap ≤ tol; with no gap, the iterates moved by less than tol.
+        stop_reason: "converged", "max_iter", "cancelled", "infeasible" or "direct".
+        solver: the one that was used.
+    """
+
+    solution: np.ndarray = field(repr=False)
+    dual: np.ndarray | None = field(repr=False)
+    objective: float
+    residual: float
+    gap: float | None
+    iterations: int
+    converged: bool
+    stop_reason: str
+    solver: str
+
+
+@dataclass(frozen=True)
+class Units:
+    """What takes a scaled problem's figures back to the caller's units and precision."""
+
+    data: float
+    objective: float
+    dual: float
+    dtype: np.dtype
+
+
+def _gap(problem: Problem, state: State) -> float | None:
+    if state.bound is None:
+        return None
+    negligible = 0.0 if problem.epsilon is not None else (100 * problem.rounding * problem.data_norm) ** 2
+    return 0.0 if state.objective <= negligible else max(0.0, 1 - state.bound / state.objective)
+
+
+def _restored(array: np.ndarray, factor: float, real: bool, dtype: np.dtype) -> np.ndarray:
+    array = array.astype(np.result_type(dtype, np.complex64), copy=False)
+    return (array.real if real else array) * factor
+
+
+def drive(
+    runs: Iterable[tuple[Problem, State]],
+    units: Units,
+    solver: str,
+    max_iter: int,
+    callback: Callable[[Iterate], object] | None,
+) -> Solution:
+    """Take states until one is good enough, the callback objects, or `max_iter` are spent."""
+
+    def solution_of(problem: Problem, state: State) -> np.ndarray:
+        return _restored(state.solution(), units.data, problem.real, units.dtype)
+
+    reason = "direct"
+    for iteration, (problem, state) in enumerate(runs, 1):
+        gap = _gap(problem, state)
+        close = state.settled if gap is None else gap <= problem.tol
+        cancelled = callback is not None and callback(
+            Iterate(
+                iteration=iteration,
+                objective=state.objective * units.objective,
+                residual=state.residual * units.data,
+                gap=gap,
+                _solution=partial(solution_of, problem, state),
+            )
+        )
+        if solver == "direct":
+            break
+        if close and problem.tol > 0 and (state.feasible or state.hopeless):
+            reason = "infeasible" if state.hopeless else "converged"
+        elif cancelled:
+            reason = "cancelled"
+        elif iteration == max_iter:
+            reason = "infeasible" if state.hopeless else "max_iter"
+        else:
+            continue
+        break
+    x, dual = state.solution(), state.dual()
+    if problem.real:
+        x.imag = 0
+    return Solution(
+        solution=_restored(x, units.data, problem.real, units.dtype),
+        dual=None if dual is None else _restored(dual, units.dual, problem.all_real, units.dtype),
+        objective=state.objective * units.objective,
+        residual=length(problem.forward(x) - problem.data) * units.data,
+        gap=gap,
+        iterations=0 if solver == "direct" else iteration,
+        converged=close and state.feasible,
+        stop_reason=reason,
+        solver=solver,
+    )

@@ -1,0 +1,84 @@
+"""The exact data fit in a basis where it acts on each coordinate alone.
+
+Offsets count floats. `gains` and `stiffness` repeat each value for the real and the imaginary part.
+"""
+
+import numpy as np
+
+from csimage.jit import kernel
+from csimage.simd import LANES, load, splat, store, total
+
+_RUN = 64 * LANES
+
+
+@kernel
+def gather(source: np.ndarray, index: np.ndarray, out: np.ndarray) -> None:
+    """out = source[index], on complex arrays."""
+    for i in range(index.size):
+        out[i] = source[index[i]]
+
+
+@kernel
+def scatter(values: np.ndarray, index: np.ndarray, out: np.ndarray) -> None:
+    """out[index] = values, on complex arrays."""
+    for i in range(index.size):
+        out[index[i]] = values[i]
+
+
+@kernel
+def scale(values: np.ndarray, factors: np.ndarray) -> None:
+    """Multiply each block of `values` by `factors`."""
+    for start in range(0, values.size, factors.size):
+        for j in range(0, factors.size, LANES):
+            left = factors.size - j
+            store(values, start + j, left, load(values, start + j, left) * load(factors, j, left))
+
+
+@kernel
+def misfit_at(
+    values: np.ndarray, gains: np.ndarray, targets: np.ndarray, stiffness: np.ndarray, pull: float
+) -> tuple[float, float]:
+    """The squared misfit that `fit` would leave at slack 1/pull, and −½ its derivative in `pull`."""
+    power = slope = 0.0
+    for start in range(0, values.size, _RUN):
+        powers = slopes = splat(values, 0.0)
+        for j in range(start, min(start + _RUN, values.size), LANES):
+            left = values.size - j
+            hold = load(stiffness, j, left)
+            share = 1.0 / (hold + pull + 1e-30)
+            error = (load(gains, j, left) * load(values, j, left) - load(targets, j, left)) * (hold * share)
+            powers += error * error
+            slopes += error * error * share
+        power += total(powers)
+        slope += total(slopes)
+    return power, slope
+
+
+@kernel
+def fit(
+    values: np.ndarray, gains: np.ndarray, targets: np.ndarray, stiffness: np.ndarray, dual: np.ndarray,
+    slack: float, step: float, freshness: float,
+) -> tuple[float, float, float]:  # fmt: skip
+    """Move `values` toward targets / gains, all the way if `slack` is 0, and average the multiplier.
+
+    Returns the squared misfit, Re⟨dual, targets⟩ and ‖dual‖².
+    """
+    misfit = pairing = power = 0.0
+    for start in range(0, values.size, _RUN):
+        misfits = pairings = powers = splat(values, 0.0)
+        for j in range(start, min(start + _RUN, values.size), LANES):
+            left = values.size - j
+            value, gain, target = load(values, j, left), load(gains, j, left), load(targets, j, left)
+            hold = load(stiffness, j, left)
+            move = (target - gain * value) / (slack * hold + 1.0)
+            store(values, j, left, value + move / (gain + 1e-30))
+            force = hold * move
+            average = (1 - freshness) * load(dual, j, left) + freshness / step * force
+            store(dual, j, left, average)
+            misfits += (slack * force) * (slack * force)
+            pairings += average * target
+            powers += average * average
+        misfit += total(misfits)
+        pairing += total(pairings)
+        power += total(powers)
+    return misfit, pairing, power

@@ -1,0 +1,1 @@
+"""Many receive coils: whitening, compression, sensitivity maps, and the operator that applies them."""

@@ -1,0 +1,100 @@
+"""A scan's coils, made ready for a method."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from csimage import checks
+from csimage.errors import InputError
+from csimage.imaging.coils.espirit import calibrate
+from csimage.imaging.coils.mixing import Mixing, choose_mixing, mixed
+from csimage.imaging.grid import root_sum_of_squares
+from csimage.imaging.noise import estimate_noise
+from csimage.imaging.scan import Scan
+from csimage.operators import Sensitivities
+
+_NO_MAPS = (
+    "too little of the centre of k-space is fully sampled to find coil maps, so the coils were tied by "
+    "joint sparsity instead: sample a centre of 16 or more, or give maps"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class CoilArray:
+    """K-space and maps of the coils that a method works with.
+
+    Attributes:
+        kspace: centred (coil, y, x).
+        maps: (set, coil, y, x); None where they could not be found.
+        mixing: how these coils come from the scan's; None if they are the scan's, with the user's maps.
+    """
+
+    kspace: np.ndarray
+    maps: np.ndarray | None
+    noise: float
+    mixing: Mixing | None = None
+    choices: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, scan: Scan, maps: np.ndarray | None) -> "CoilArray":
+        """Whiten, compress and calibrate. Given maps leave the coils, and so the program, exactly as stated."""
+        kspace = scan.kspace.reshape(-1, *scan.mask.shape)
+        if maps is not None:
+            return cls(kspace, maps, estimate_noise(kspace, scan.mask), choices={"map_sets": len(maps)})
+        mixing = choose_mixing(scan)
+        noise = estimate_noise(mixed(mixing.forward, kspace), scan.mask)
+        kspace = mixed(mixing.forward, kspace)
+        found = None
+        if scan.calibration is not None:
+            found = calibrate(mixed(mixing.forward, scan.calibration), scan.calibration.any(axis=0), noise)
+        found = found or calibrate(kspace, scan.mask, noise)
+        choices: dict[str, Any] = {"whitened": mixing.whitened, "virtual_coils": len(kspace), "map_sets": 0}
+        if found is None:
+            return cls(kspace, None, noise, mixing, choices, warnings=(_NO_MAPS,))
+        choices |= {"map_sets": len(found.maps), "calibration": list(found.size)}
+        notes = [f"coil maps were estimated from the middle {checks.size_text(found.size)} of k-space"]
+        if len(found.maps) > 1:
+            notes.append("the object folds over the field of view, so a second set of maps was used")
+        return cls(kspace, found.maps, noise, mixing, choices, tuple(notes))
+
+    def unmixed(self, images: np.ndarray) -> np.ndarray:
+        """Images of these coils, in coils whose root sum of squares is that of the scan's own."""
+        if self.mixing is None or not self.mixing.whitened:
+            return images
+        return mixed(np.linalg.qr(self.mixing.backward, mode="r"), images)
+
+    def image_of(self, x: np.ndarray) -> np.ndarray:
+        """The one image that (set, y, x) images stand for."""
+        assert self.maps is not None
+        if self.mixing is None:
+            return x[0] if len(x) == 1 else with_phase_of(x[0], root_sum_of_squares(x))
+        seen = Sensitivities(self.maps).forward(x)
+        return with_phase_of(seen[0] if np.iscomplexobj(x) else x[0], root_sum_of_squares(self.unmixed(seen)))
+
+
+def with_phase_of(model: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
+    """The magnitude with the model's phase, or its sign if the model is real."""
+    return (
+        magnitude * np.exp(1j * np.angle(model)) if np.iscomplexobj(model) else np.copysign(magnitude, model)
+    )
+
+
+def estimate_maps(scan: Scan) -> np.ndarray:
+    """ESPIRiT maps of the scan's own coils: (set, coil, y, x), with two sets where the object folds over.
+
+    Inside the object each set has a root sum of squares of 1; outside, it falls to 0.
+    """
+    if not isinstance(scan, Scan) or scan.coils == 1:
+        raise InputError("coil maps need a Scan with several coils: pass Scan.from_kspace(kspace)")
+    coils = CoilArray.of(scan, None)
+    if coils.maps is None or coils.mixing is None:
+        raise InputError(
+            "too little of the centre of k-space is fully sampled: sample a centre of 16 or more"
+        )
+    sets = [mixed(coils.mixing.backward, maps) for maps in coils.maps]
+    for ours, theirs in zip(coils.maps, sets, strict=True):
+        theirs *= root_sum_of_squares(ours) / np.maximum(root_sum_of_squares(theirs), 1e-12)
+    return np.stack(sets)

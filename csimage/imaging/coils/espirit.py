@@ -1,0 +1,134 @@
+"""Coil maps by ESPIRiT (Uecker and others, 2014), from whatever part of the centre is fully sampled.
+
+Small windows of multi-coil k-space lie in a subspace. Projecting onto it is a convolution, and so a matrix
+at each pixel, whose eigenvectors of eigenvalue 1 are the coils' sensitivities there.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from csimage.imaging.coils.espirit_kernels import SETS, track_eigenvectors
+from csimage.imaging.grid import middle
+from csimage.simd import LANES, aligned_zeros
+from csimage.threads import parallel_map
+
+P = dict(region=32, weakest=0.02, noise=1.0, lo1=0.5, hi1=0.8, lo2=0.8, hi2=0.95, fold=0.002, rounds=6, k=6)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """(set, coil, y, x) maps that make the smooth part of each set's image real, and what they came from."""
+
+    maps: np.ndarray
+    size: tuple[int, int]
+
+
+def calibrate(kspace: np.ndarray, mask: np.ndarray, noise: float) -> Calibration | None:
+    """Maps for centred (coil, y, x) k-space, or None if too little of its centre is in `mask`."""
+    block = middle(mask.shape, tuple(min(n, P["region"]) for n in mask.shape))
+    centre, known = kspace[(..., *block)].astype(np.complex128), mask[block]
+    found = _windows(known)
+    peak = np.abs(centre).max()
+    if found is None or peak == 0:
+        return None
+    window, whole = found
+    centre /= peak
+    rows = sliding_window_view(centre, window, axis=(1, 2))[:, whole].swapaxes(0, 1)
+    kernels = _signal_space(rows.reshape(len(rows), -1), noise / peak)
+    if not kernels.size:
+        return None
+    maps, values = _eigenvectors(_correlations(kernels, len(kspace), window), mask.shape)
+    size = tuple(int(whole.any(axis=1 - axis).sum()) + window[axis] - 1 for axis in (0, 1))
+    seen = np.einsum("scyx,cyx->syx", maps, _blurred(centre, size, mask.shape).conj())
+    maps *= np.exp(-1j * np.angle(seen))[:, None]
+    ramps = [(P["lo1"], P["hi1"]), (P["lo2"], P["hi2"])]
+    weights = np.stack(
+        [np.clip((v - lo) / (hi - lo), 0, 1) for v, (lo, hi) in zip(values, ramps, strict=True)]
+    )
+    energies = (abs(seen * weights) ** 2).sum(axis=(1, 2))
+    if energies.sum() < 0.5 * (abs(seen) ** 2).sum():  # the subspace does not explain its own data
+        return None
+    sets = 2 if energies[1] > P["fold"] * energies[0] and len(kspace) > 2 else 1
+    P["last"] = energies[1] / energies[0], kernels.shape
+    return Calibration(maps[:sets] * weights[:sets, None], (size[0], size[1]))
+
+
+def _windows(known: np.ndarray) -> tuple[tuple[int, int], np.ndarray] | None:
+    """The largest window that has enough fully sampled places, and those places."""
+    for size in range(P["k"], 2, -1):
+        # Along an axis sampled for `extent`, a window must leave as many shifts as it has taps, and more.
+        if min(known.shape) < 2 * size:
+            continue
+        whole = sliding_window_view(known, (size, size)).all(axis=(2, 3))
+        if min(whole.any(axis=0).sum(), whole.any(axis=1).sum()) > size and whole.sum() >= 3 * size**2:
+            return (size, size), whole
+    return None
+
+
+def _signal_space(rows: np.ndarray, noise: float) -> np.ndarray:
+    """Orthonormal columns that span the windows' signal: what stands above the noise and matters."""
+    rows = rows.astype(np.complex64)
+    wide = len(rows) < rows.shape[1]
+    energies, vectors = np.linalg.eigh(rows.conj() @ rows.T if wide else rows.T @ rows.conj())
+    noise_edge = P["noise"] * noise * (math.sqrt(len(rows)) + math.sqrt(rows.shape[1]))
+    kept = energies > max(noise_edge**2, P["weakest"] ** 2 * energies[-1])
+    return rows.T @ vectors[:, kept] / np.sqrt(energies[kept]) if wide else vectors[:, kept]
+
+
+def _correlations(kernels: np.ndarray, coils: int, window: tuple[int, int]) -> np.ndarray:
+    """The (coil, coil, dy, dx) taps of the convolution that projects every window and averages."""
+    height, width = window
+    projector = (kernels @ kernels.conj().T).reshape(coils, height, width, coils, height, width)
+    taps = np.zeros((coils, coils, 2 * height - 1, 2 * width - 1), np.complex64)
+    for y, x in np.ndindex(window):
+        taps[:, :, y : y + height, x : x + width] += projector[:, y, x, :, ::-1, ::-1]
+    return taps / (height * width)
+
+
+def _waves(pixels: int, length: int, taps: int) -> np.ndarray:
+    """(pixel, tap) terms of the centred inverse transform along an axis of `length`."""
+    turns = np.outer(np.arange(pixels) - length // 2, np.arange(taps) - taps // 2) / length
+    return np.exp(2j * np.pi * turns).astype(np.complex64)
+
+
+def _eigenvectors(taps: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """(set, coil, y, x) eigenvectors and (set, y, x) eigenvalues."""
+    coils, (rows, columns) = len(taps), shape
+    strips = -(-columns // LANES)
+    down = _waves(rows, rows, taps.shape[2]).view(np.float32).ravel()
+    across = _waves(strips * LANES, columns, taps.shape[3]).reshape(strips, LANES, -1)
+    maps = np.empty((SETS, coils, rows, columns), np.complex64)
+    values = np.empty((SETS, rows, columns), np.float32)
+    start = np.random.default_rng(0).standard_normal(((SETS + 1) * coils * 2, 1))
+
+    def track(strip: int) -> None:
+        along = np.einsum("cdyx,lx->cdyl", taps, across[strip])
+        planar = np.stack([along.real, along.imag], axis=-2).ravel()
+        matrix, current = (
+            aligned_zeros([coils**2 * 2 * LANES], np.float32),
+            np.tile(start, LANES).astype(np.float32),
+        )
+        found = aligned_zeros((rows, SETS, coils, 2, LANES), np.float32)
+        sizes = aligned_zeros((rows, SETS, LANES), np.float32)
+        track_eigenvectors(
+            planar, down, matrix, current.ravel(), found.ravel(), sizes.ravel(), coils, 50, P["rounds"]
+        )
+        part, width = np.s_[..., strip * LANES : (strip + 1) * LANES], min(LANES, columns - strip * LANES)
+        maps[part].real, maps[part].imag = found[..., :width].transpose(3, 1, 2, 0, 4)
+        values[part] = sizes[..., :width].swapaxes(0, 1)
+
+    parallel_map(track, range(strips))
+    return maps, values
+
+
+def _blurred(centre: np.ndarray, size: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
+    """Coil images from the calibration region alone, tapered so that they hardly ring."""
+    down, across = (
+        _waves(length, length, taps)
+        * np.cos(np.pi * np.clip((np.arange(taps) - taps // 2) / extent, -0.5, 0.5)) ** 2
+        for length, taps, extent in zip(shape, centre.shape[1:], size, strict=True)
+    )
+    return down.astype(np.complex64) @ centre.astype(np.complex64) @ across.T.astype(np.complex64)

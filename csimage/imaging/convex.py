@@ -1,0 +1,139 @@
+"""The certified methods: a scan stated as a program for the engine."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from csimage import engine
+from csimage.engine.penalties import Penalty
+from csimage.imaging.baseline import zero_filled
+from csimage.imaging.grid import root_sum_of_squares
+from csimage.imaging.noise import estimate_noise
+from csimage.imaging.options import Options
+from csimage.imaging.result import Callback, Progress, Result
+from csimage.imaging.scan import Scan
+from csimage.operators import Operator, PartialFourier, Wavelet
+
+# The default λ for many coils: this multiple of the noise, and at least this share of the image's peak.
+_LAM_PER_NOISE = {"l1": 0.5, "tv": 0.3, "l1+tv": 0.3}
+_LEAST_LAM = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class _Model:
+    """y = A·x, and how x becomes the image. With `joint`, x is a stack of coil images."""
+
+    operator: Operator
+    data: np.ndarray
+    to_image: Callable[[np.ndarray], np.ndarray]
+    noise: Callable[[], float]
+    joint: bool = False
+    choices: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def solve_convex(scan: Scan, options: Options, maps: np.ndarray | None, callback: Callback | None) -> Result:
+    """Run l1, tv or l1+tv."""
+    if scan.coils == 1 and maps is None:
+        operator = PartialFourier(scan.mask)
+        model = _Model(operator, scan.kspace, lambda x: x, lambda: estimate_noise(scan.kspace, scan.mask))
+    else:
+        model = _coil_model(scan, maps)
+    weights, chosen = _weights(scan, options, model)
+
+    def report(step: engine.Iterate) -> object:
+        assert callback is not None
+        return callback(
+            Progress(
+                iteration=step.iteration,
+                objective=step.objective,
+                residual=step.residual,
+                gap=step.gap,
+                _image=lambda: model.to_image(step.solution),
+            )
+        )
+
+    solved = engine.solve(
+        model.operator,
+        model.data,
+        _penalties(options, model.operator.input_shape, model.joint),
+        **weights,
+        real=options.real and not model.joint,
+        tol=options.tol,
+        max_iter=options.max_iter,
+        solver=options.solver,
+        callback=None if callback is None else report,
+    )
+    return Result(
+        image=model.to_image(solved.solution),
+        method=options.method,
+        objective=solved.objective,
+        residual=solved.residual,
+        gap=solved.gap,
+        iterations=solved.iterations,
+        converged=solved.converged,
+        stop_reason=solved.stop_reason,
+        choices={"solver": solved.solver, **model.choices, **chosen},
+        notes=model.notes,
+        warnings=model.warnings,
+    )
+
+
+def _penalties(options: Options, shape: tuple[int, ...], joint: bool) -> list[Penalty]:
+    if options.method == "tv":
+        return [engine.TotalVariation(joint=joint)]
+    sparsity = engine.L1(Wavelet(shape, options.wavelet, options.levels, ndim=2), joint=joint)
+    return (
+        [sparsity]
+        if options.method == "l1"
+        else [sparsity, engine.TotalVariation(options.tv_weight, joint=joint)]
+    )
+
+
+def _coil_model(scan: Scan, maps: np.ndarray | None) -> _Model:
+    from csimage.imaging.coils.array import CoilArray
+    from csimage.imaging.coils.encoding import Encoding
+
+    coils = CoilArray.of(scan, maps)
+    if coils.maps is None:
+        operator: Operator = PartialFourier(scan.mask, coils=len(coils.kspace))
+        data, image_of = coils.kspace, lambda x: root_sum_of_squares(coils.unmixed(x))
+    else:
+        operator = encoding = Encoding(coils.maps, scan.mask)
+        data, image_of = encoding.pack(coils.kspace), coils.image_of
+    joint = coils.maps is None
+    return _Model(
+        operator, data, image_of, lambda: coils.noise, joint, coils.choices, coils.notes, coils.warnings
+    )
+
+
+def _weights(scan: Scan, options: Options, model: _Model) -> tuple[dict[str, Any], dict[str, float]]:
+    """The engine's ε or λ, and what of that was chosen here."""
+    if options.lam is not None:
+        return {"lam": options.lam}, {}
+    if options.epsilon != "auto" and (options.epsilon is not None or scan.coils == 1):
+        return {"epsilon": options.epsilon}, {}
+    noise = model.noise()
+    if options.epsilon == "auto":
+        samples = (
+            model.data.size // scan.mask.size * scan.mask.sum()
+            if model.data.shape[-2:] == scan.mask.shape
+            else model.data.size
+        )
+        epsilon = noise * math.sqrt(samples)
+        if (
+            options.real or not model.operator.is_partial_isometry
+        ):  # no image may fit as well as the noise says
+            nearest = engine.solve(
+                model.operator, model.data, lam=0, real=options.real and not model.joint, max_iter=30
+            )
+            epsilon = max(epsilon, 1.05 * nearest.residual)
+        return {"epsilon": epsilon}, {"noise": noise, "epsilon": epsilon}
+    peak = float(np.abs(zero_filled(scan, real=False).image).max())
+    weight = 1 + options.tv_weight if options.method == "l1+tv" else 1
+    lam = _LAM_PER_NOISE[options.method] * max(noise, _LEAST_LAM * peak) * model.operator.norm() / weight
+    return {"lam": lam}, {"noise": noise, "lam": lam}

@@ -1,0 +1,142 @@
+"""Simulated acquisition: undersampling, noise and receive coils."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from csimage import checks, masks
+from csimage.errors import InputError
+from csimage.imaging.grid import crop_to, middle, root_sum_of_squares, to_image, to_kspace
+from csimage.imaging.options import Options
+from csimage.imaging.scan import Scan
+from csimage.operators import Wavelet
+
+DEFAULT_MASK, DEFAULT_ACCELERATION = "random", 4.0
+MOST_COILS = 128
+_CALIBRATION_WIDTH = 24
+
+
+def simulate(image: Any, mask: Any = None, *, noise: float = 0.0, coils: int = 1, seed: int = 0) -> Scan:
+    """The scan that measuring `image` at the points of `mask` would give, with the image as its reference.
+
+    Args:
+        image: a (y, x) array, or a Scan to undersample further.
+        mask: boolean (y, x); None keeps every sample.
+        noise: the standard deviation of complex Gaussian noise on each sample, as a share of the image's peak.
+        coils: receive coils to place around the image; their root sum of squares is 1 everywhere.
+        seed: picks the noise.
+    """
+    scan = image if isinstance(image, Scan) else Scan.from_image(image)
+    noise, seed = checks.number("noise", noise), checks.whole_number("seed", seed)
+    kept = scan.mask if mask is None else scan.mask & checks.plane_mask(mask, scan.mask.shape)
+    if not kept.any():
+        raise InputError("the mask keeps none of the measured samples: choose another mask")
+    kspace = scan.kspace
+    if checks.whole_number("coils", coils, 1) > 1:
+        if scan.coils > 1:
+            raise InputError(f"this scan has {scan.coils} coils already: leave out the number of coils")
+        kspace = to_kspace(coil_maps(scan.mask.shape, coils).astype(kspace.dtype) * to_image(kspace))
+        if scan.acceleration > 1:
+            raise InputError(
+                "coils can be simulated only on an image or full k-space: leave out their number"
+            )
+    reference = scan.reference
+    if reference is None and scan.acceleration == 1:
+        reference = crop_to(_zero_filled(scan.kspace), scan.image_shape)
+    kspace = kspace * kept
+    if noise:
+        peak = float(np.abs(_zero_filled(scan.kspace) if reference is None else reference).max())
+        # Drawn for the whole grid, so that a sample's noise does not depend on the mask.
+        rng = np.random.default_rng([seed, 1])
+        for plane in kspace.reshape(-1, *kept.shape):
+            draws = rng.standard_normal((*kept.shape, 2)).view(complex)[..., 0]
+            plane += noise * peak / math.sqrt(2) * draws * kept
+    return replace(scan, kspace=kspace, mask=kept, reference=reference)
+
+
+def _zero_filled(kspace: np.ndarray) -> np.ndarray:
+    return to_image(kspace) if kspace.ndim == 2 else root_sum_of_squares(to_image(kspace))
+
+
+def coil_maps(shape: tuple[int, ...], coils: int) -> np.ndarray:
+    """(coil, y, x) sensitivities of small loops on a ring just outside the image."""
+    if coils > MOST_COILS:
+        raise InputError(f"at most {MOST_COILS} coils can be simulated, not {coils}: ask for fewer")
+    y, x = np.ogrid[: shape[0], : shape[1]]
+    position = (2 * x / shape[1] - 1) + 1j * (2 * y / shape[0] - 1)
+    ring = np.exp(2j * np.pi * np.arange(coils) / coils)[:, None, None]
+    offset = 1.6 * ring - position
+    maps = ring * np.exp(1j * np.angle(offset / ring)) / (abs(offset) ** 2 + 0.25)
+    return maps / np.linalg.norm(maps, axis=0)
+
+
+def keep_largest(image: np.ndarray, share: float, wavelet: str, levels: int | None) -> np.ndarray:
+    """The image made of that share of its wavelet coefficients."""
+    transform = Wavelet(image.shape, wavelet, levels)
+    coefficients = transform @ image.astype(np.result_type(image, np.float64))
+    order = np.argsort(abs(coefficients), axis=None)
+    coefficients.flat[order[: image.size - max(1, round(share * image.size))]] = 0
+    return transform.H @ coefficients
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """The one definition of how the command and the window degrade their input.
+
+    With no `mask` and no `acceleration`, an image gets the default pattern and k-space stays as acquired.
+    """
+
+    mask: Any = None
+    acceleration: float | None = None
+    seed: int = 0
+    center: int | None = None
+    noise: float = 0.0
+    sparsify: float | None = None
+    coils: int = 1
+
+    def __post_init__(self) -> None:
+        if isinstance(self.mask, str):
+            checks.choice("mask", self.mask, masks.KINDS)
+        if self.acceleration is not None:
+            checks.number("acceleration", self.acceleration, 1)
+        if self.center is not None:
+            checks.whole_number("center", self.center)
+        if self.sparsify is not None:
+            checks.number("sparsify", self.sparsify, above=True, most=1)
+        checks.whole_number("seed", self.seed)
+        checks.number("noise", self.noise)
+        checks.whole_number("coils", self.coils, 1)
+
+    def pattern(self, scan: Scan) -> np.ndarray:
+        """The samples of `scan` that are kept."""
+        if self.mask is not None and not isinstance(self.mask, str):
+            return scan.mask & checks.plane_mask(self.mask, scan.mask.shape)
+        if self.mask is None and self.acceleration is None and not scan.simulated:
+            return scan.mask
+        kind, acceleration = self.mask or DEFAULT_MASK, self.acceleration or DEFAULT_ACCELERATION
+        shape, center = scan.unpadded_shape, self.center
+        if center is None and max(scan.coils, self.coils) > 1:  # coil maps are calibrated from the centre
+            lines = kind in ("regular", "lines")
+            affordable = (
+                shape[0] / acceleration / 2 if lines else math.sqrt(math.prod(shape) / acceleration / 3)
+            )
+            center = min(_CALIBRATION_WIDTH, int(affordable))
+        kept = np.zeros(scan.mask.shape, bool)
+        kept[middle(kept.shape, shape)] = masks.make(kind, shape, acceleration, seed=self.seed, center=center)
+        return kept & scan.mask
+
+    def apply(self, scan: Scan, options: Options) -> Scan:
+        """The scan as the method will see it. `options` names the wavelet that `sparsify` uses."""
+        if self.sparsify is not None:
+            if not scan.simulated or scan.reference is None:
+                raise InputError(
+                    "sparsify changes an image before it is sampled, but this is k-space: drop it"
+                )
+            image = keep_largest(scan.reference, self.sparsify, options.wavelet, options.levels)
+            scan = Scan.from_image(image, notes=scan.notes)
+        pattern = self.pattern(scan)
+        if pattern is scan.mask and not self.noise and self.coils == 1:
+            return scan
+        return simulate(scan, pattern, noise=self.noise, coils=self.coils, seed=self.seed)
