@@ -122,10 +122,11 @@ def test_erasing_everything_is_refused(user):
     assert "empty" in user.session.problem and user.main.scan.mask.any()
 
 
-def test_iterates_stream_in_and_stop_keeps_the_latest(user):
+def test_iterates_stream_in_and_stop_keeps_the_latest(user, image):
     user.start_endless_run()
     seen = user.main.iteration
     user.until(lambda: user.main.iteration > seen and user.window.status.stop.isVisible())
+    assert user.panes["result"].header.caption.startswith(f"{psnr(user.main.image, image):.1f} dB")
     assert user.window.inspector.gap.curves[0].getData()[0][-1] > 1
     user.qtbot.mouseClick(user.window.status.stop, Qt.MouseButton.LeftButton)
     user.wait()

@@ -8,6 +8,7 @@ from PyQt6.QtWidgets import QLabel
 
 from csimage import masks
 from csimage.gui.widgets.dialogs import ReadingDialog
+from csimage.imaging import reconstruction
 from tests.support import centred_fft
 
 
@@ -41,6 +42,8 @@ def test_acquired_kspace_has_an_original_only_if_full_and_then_undersampled(user
 
     np.save(tmp_path / "full.npy", centred_fft(image))
     user.open(tmp_path / "full.npy")
+    assert list(user.panes) == ["kspace", "result"] and "Choose a pattern" in user.window.stage.lesson.text()
+    assert "Read As" in user.window.inspector.notes.text() and "--" not in user.window.inspector.notes.text()
     user.choose(user.sampling.pattern, "Random lines")
     np.testing.assert_allclose(user.panes["original"].canvas.picture.values, image, atol=1e-5)
 
@@ -55,6 +58,20 @@ def test_a_bad_file_shows_an_error_and_leaves_the_last_good_state(user, tmp_path
     assert user.main.image is before and user.sampling.numbers["acceleration"].value == 3
     assert "head.npy" in user.window.windowTitle()
     assert user.window.preferences.recent == [str(tmp_path / "head.npy")]
+
+
+def test_a_scan_that_the_method_fails_on_opens_with_the_baseline(user, image, tmp_path, monkeypatch):
+    def short_of_memory(scan, options, **more):
+        if options.method != "l2":
+            raise MemoryError
+        return solve(scan, options, **more)
+
+    solve = reconstruction.reconstruct_scan
+    monkeypatch.setattr(reconstruction, "reconstruct_scan", short_of_memory)
+    np.save(tmp_path / "other.npy", image.T)
+    user.open(tmp_path / "other.npy")
+    assert "not enough memory" in user.session.problem and user.method.method.value == "l2"
+    assert user.main.image.shape == image.T.shape
 
 
 def test_a_missing_first_file_falls_back_on_the_sample(start, tmp_path):

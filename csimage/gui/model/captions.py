@@ -1,5 +1,7 @@
 """The words that go with the pictures."""
 
+import re
+
 import numpy as np
 
 from csimage.checks import size_text
@@ -25,12 +27,14 @@ def scores(outcome: Outcome) -> str:
     if outcome.image is None:
         return "solving…"
     if outcome.scan.reference is None:
+        if outcome.options.method == "l2":
+            return "zero filling"
         return f"{outcome.iteration} iterations" if outcome.iteration else "direct"
     if outcome.scores is None:
         return "…"
     psnr = "exact" if outcome.scores.psnr > 120 else f"{outcome.scores.psnr:.1f} dB"
     ssim = outcome.scores.ssim
-    return psnr if ssim is None or np.isnan(ssim) else f"{psnr} · SSIM {ssim:.3f}"
+    return f"{psnr} · SSIM {'‒.‒‒‒' if np.isnan(ssim) else f'{ssim:.3f}'}"  # dashes as wide as digits
 
 
 def summary(scene: Scene) -> str:
@@ -98,7 +102,16 @@ def remarks(scene: Scene) -> tuple[list[str], list[str]]:
     notes = [*main.scan.notes, *(main.result.notes if main.result else ())]
     if main.scan.reference is None and not subject.fully_sampled:
         notes.insert(0, "this scan was acquired undersampled, so there is no original to score against")
-    return [sentence(line) for line in warnings], [sentence(line) for line in dict.fromkeys(notes)]
+    if any("--" in note for note in notes):
+        notes.append("if the file was read wrongly, use File ▸ Read As")
+    return [_for_window(line) for line in warnings], [_for_window(line) for line in dict.fromkeys(notes)]
+
+
+def _for_window(line: str) -> str:
+    """A remark without the flags and keywords that it names for other users."""
+    line = re.sub(r" \([^()]*--[^()]*\)", "", line)
+    line = re.sub(r"--(domain|axes|var|series)\b", r"\1", line)
+    return sentence(line.replace("max_iter", "“Most iterations”, under More options"))
 
 
 def format_name(suffix: str) -> str:

@@ -15,7 +15,7 @@ from csimage.imaging.grid import root_sum_of_squares
 
 VIEWS = ("magnitude", "error", "phase", "wavelet", "psf")
 _ERROR_TOP = 0.2
-_DECADES = {"kspace": 4.5, "wavelet": 3.5, "psf": 3.0}
+_DECADES = {"kspace": 4.5, "wavelet": 3.5, "psf": 2.5}
 
 
 @dataclass(frozen=True)
@@ -114,6 +114,11 @@ class Painter:
             grid = [*first, self._kspace(scene, main), *results[-2:]]
             if len(grid) == 3 and first is original:
                 grid.insert(2, self._psf(scene, main))
+            if scene.is_plain and pinned is None and view != "psf":
+                grid = [
+                    grid[1],
+                    replace(results[-1], title="Image", caption=size_text(main.scan.image_shape)),
+                ]
         return Frame(scene, view, pinned, tuple(grid), (*original, *results))
 
     def _draw(

@@ -1,5 +1,6 @@
 """From a recipe to a scene, step by step. It runs on the worker and reuses whatever a change left valid."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import fields, replace
@@ -11,7 +12,7 @@ from csimage.gui.model.recipe import METHOD_NAMES, Recipe
 from csimage.gui.model.scene import Outcome, Scene, Subject
 from csimage.gui.model.worker import Worker
 from csimage.imaging.grid import root_sum_of_squares, to_image
-from csimage.imaging.metrics import score
+from csimage.imaging.metrics import Scores, SliceError, combine, score
 from csimage.imaging.result import Progress
 from csimage.imaging.simulation import Sampling
 from csimage.imaging.volume import Volume
@@ -41,6 +42,13 @@ def read_subject(volume: Volume, index: int) -> Subject:
     )
 
 
+def _quick_scores(image: np.ndarray, reference: np.ndarray, ssim: float) -> Scores:
+    truth = np.abs(reference)
+    peak = truth.max() or 1
+    powers = (float(np.mean((values / peak) ** 2)) for values in (np.abs(image) - truth, truth))
+    return combine([SliceError(next(powers), next(powers), ssim)])
+
+
 def _same_sampling(one: Sampling, other: Sampling) -> bool:
     pairs = ((getattr(one, field.name), getattr(other, field.name)) for field in fields(one))
     return all(np.array_equal(first, second) for first, second in pairs)
@@ -66,7 +74,9 @@ class Pipeline:
         subject = self._subject(recipe)
         self._scene = scene = Scene(recipe, subject, self._plan(recipe, subject))
         waiting = [index for index, outcome in enumerate(scene.outcomes) if outcome.result is None]
-        for index in sorted(waiting, key=lambda index: scene.outcomes[index].options.method != "l2"):
+        for index in sorted(
+            waiting, key=lambda index: (scene.outcomes[index].options.method != "l2", -index)
+        ):
             self._solve(index)
             if self._worker.superseded and scene.outcomes[index].options.method != "l2":
                 return
@@ -81,6 +91,10 @@ class Pipeline:
         """The scene being computed."""
         assert self._scene is not None
         return self._scene
+
+    def has_sampled(self, recipe: Recipe) -> bool:
+        """Whether the recipe got as far as a sampled scan, so that any failure was the method's."""
+        return self._scene is not None and self._scene.recipe is recipe
 
     def _known(self, recipe: Recipe) -> list[Scene]:
         return [
@@ -112,6 +126,13 @@ class Pipeline:
         return tuple(outcomes)
 
     def _update(self, index: int, outcome: Outcome) -> None:
+        """Take in a new image. Its PSNR is cheap enough to keep up; its SSIM waits for `_score`."""
+        if outcome.image is not None and outcome.scan.reference is not None:
+            ssim = outcome.scores.ssim if outcome.scores and outcome.result is None else math.nan
+            outcome = replace(outcome, scores=_quick_scores(outcome.image, outcome.scan.reference, ssim))
+        self._put(index, outcome)
+
+    def _put(self, index: int, outcome: Outcome) -> None:
         outcomes = self.scene.outcomes
         self._scene = replace(self.scene, outcomes=(*outcomes[:index], outcome, *outcomes[index + 1 :]))
 
@@ -121,9 +142,9 @@ class Pipeline:
         for index, outcome in enumerate(self.scene.outcomes):
             if self._worker.superseded:
                 return False
-            settled = outcome.result is not None and outcome.scores is not None
+            settled = outcome.result and outcome.scores and not math.isnan(outcome.scores.ssim)
             if outcome.image is not None and outcome.scan.reference is not None and not settled:
-                self._update(index, replace(outcome, scores=score(outcome.image, outcome.scan.reference)))
+                self._put(index, replace(outcome, scores=score(outcome.image, outcome.scan.reference)))
                 scored = True
         return scored
 

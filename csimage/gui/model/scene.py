@@ -92,6 +92,13 @@ class Scene:
         return self.outcomes[-1]
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it is a full scan with no smoothing asked for, so that every method gives one image."""
+        scan, options = self.main.scan, self.main.options
+        smoothed = options.lam is not None or options.epsilon is not None or options.strength > 1
+        return scan.reference is None and scan.acceleration == 1 and not smoothed
+
+    @property
     def finished(self) -> bool:
         """Whether every run has ended."""
         return all(outcome.result is not None for outcome in self.outcomes)

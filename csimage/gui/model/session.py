@@ -33,6 +33,7 @@ class Session:
 
     Attributes:
         recipe: what was last asked for; after a failure, the last recipe that worked.
+        revision: counts the changes asked for, whether they were taken or refused.
         frame: what to show, which may lag `recipe`; None until the first source has been read.
         problem: the last error, until the next change; else empty.
         question: what must be answered before a source can be opened.
@@ -43,7 +44,7 @@ class Session:
     def __init__(self, notify: Callable[[], None], source: str | None = None) -> None:
         self.recipe = Recipe(Source(FIRST_SOURCE))
         self.frame: Frame | None = None
-        self.view = "magnitude"
+        self.view, self.revision = "magnitude", 0
         self.pinned: Outcome | None = None
         self.question: Question | None = None
         self.problem = self.activity = self.message = ""
@@ -206,6 +207,7 @@ class Session:
     def report(self, error: BaseException) -> None:
         """Put an error in front of the user."""
         self.problem = describe(error)
+        self.revision += 1
         self._notify()
 
     def dismiss(self) -> None:
@@ -256,6 +258,7 @@ class Session:
 
     def _request(self, recipe: Recipe) -> None:
         self.recipe, self.question = recipe, None
+        self.revision += 1
         self.problem = self.message = ""
         self._worker.submit(lambda: self._compute(recipe))
         self._notify()
@@ -264,11 +267,15 @@ class Session:
         if failed is not self.recipe:
             return
         sound = self._pipeline.sound
-        if sound is not None and sound.recipe is not failed:
+        opening = sound is None or sound.recipe.source is not failed.source
+        if opening and self._pipeline.has_sampled(failed) and failed.options.method != "l2":
+            # A scan that the method cannot handle is still worth seeing.
+            self._request(replace(failed, options=replace(failed.options, method="l2"), lesson=False))
+        elif sound is not None and sound.recipe is not failed:
             self._request(sound.recipe)
         elif sound is None and failed.source.name != FIRST_SOURCE:
             self._request(Recipe(Source(FIRST_SOURCE)))
-        if sound is None or sound.recipe.source is not failed.source:
+        if opening:
             self.question = question_from(error, failed.source)
         if self.question is None:
             self.report(error)

@@ -75,6 +75,8 @@ class Canvas(QGraphicsView):
 
     def show_picture(self, picture: Picture, pixel_ratio: float) -> None:
         """Show a picture whose pixels are `pixel_ratio` times as wide as they are high."""
+        if picture.shades is None and self.picture is not None and picture.role != self.picture.role:
+            self.layer.forget()
         self.picture = picture
         if picture.shades is not None:
             self.rows, self.columns = picture.shades.shape

@@ -20,6 +20,7 @@ class Controls(QWidget):
     def __init__(self, session: Session, actions: Actions) -> None:
         super().__init__()
         self._session = session
+        self._shown: object = None
         self.name, self.summary = Line("name"), Line("muted")
         tip = "Which slice to work on, counting from 0. Page Up and Page Down step through them."
         self.slice = Number("Slice", tip, 0, 1, whole=True)
@@ -44,6 +45,15 @@ class Controls(QWidget):
     def refresh(self) -> None:
         """Show the recipe. While another source is being read, what is on screen cannot be changed."""
         scene, recipe = self._session.scene, self._session.recipe
+        self.brush.refresh(not recipe.lesson)
+        state = (
+            self._session.revision,
+            scene and (scene.subject, scene.main.scan.coils),
+            self.more.isChecked(),
+        )
+        if state == self._shown:
+            return
+        self._shown = state
         self._body.setVisible(scene is not None)
         if scene is None:
             return
@@ -58,6 +68,5 @@ class Controls(QWidget):
         self.slice.set_range(0, len(subject.volume) - 1)
         self.slice.show_value(subject.index if recipe.slice is None else recipe.slice)
         self.sampling.show_recipe(recipe, subject, more)
-        self.brush.refresh(not recipe.lesson)
         self.method.show_recipe(recipe, scene, more)
         self.more.setText("Fewer options" if more else "More options")

@@ -152,7 +152,8 @@ class Line(QLabel):
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
 
     def setText(self, text: str | None) -> None:
-        super().setText(printable(text or ""))
+        if text != self.text():
+            super().setText(printable(text or ""))
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         text = self.fontMetrics().elidedText(self.text(), self._cut, self.width())
@@ -162,6 +163,8 @@ class Line(QLabel):
 
 def printable(text: str) -> str:
     """Text on one line, without the control characters that a file's name may hold."""
+    if text.isprintable():
+        return text
     return "".join(letter if letter.isprintable() else "\ufffd" for letter in text)
 
 

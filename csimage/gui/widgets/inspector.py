@@ -125,7 +125,7 @@ class Inspector(QWidget):
         if main.result is not None:  # until then the last ones stay, so that the panel does not jump
             warnings, notes = captions.remarks(frame.scene)
             for widget, lines in ((self.warnings, warnings), (self.notes, notes)):
-                widget.setText("\n".join(lines))
+                widget.setText("\n\n".join(lines))
                 widget.setVisible(bool(lines))
             self._notes_heading.setVisible(bool(warnings or notes))
 

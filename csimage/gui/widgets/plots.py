@@ -27,7 +27,7 @@ class Plot(pg.PlotWidget):
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setAcceptDrops(False)
         self.setMinimumHeight(96)
-        self.setMaximumHeight(260)
+        self.setMaximumHeight(200)
         self.hideButtons()
         self.setMouseEnabled(False, False)
         self.disableAutoRange()
@@ -37,7 +37,7 @@ class Plot(pg.PlotWidget):
         self.curves = [pg.PlotCurveItem(antialias=True) for _ in range(5)]
         self.guide = pg.InfiniteLine(angle=guide_angle)
         for item in (self.guide, *self.curves):
-            self.addItem(item)
+            self.addItem(item, ignoreBounds=True)
         self._ticks: dict[str, object] = {}
 
     def sizeHint(self) -> Any:

@@ -35,7 +35,7 @@ class Status(QStatusBar):
         """Show the session's state."""
         scene = session.scene
         ended = captions.verdict(scene.main) if scene is not None and session.settled else ""
-        self.words.setText(session.message or ended or session.activity)
+        self.words.setText(session.message or ended or session.activity * session.busy)
         warnings = " ".join(captions.remarks(scene)[0]) if scene and ended and not session.message else ""
         self.warning.setVisible(bool(warnings))
         self.warning.setText(warnings)

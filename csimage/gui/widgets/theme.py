@@ -149,7 +149,7 @@ def apply(theme: Theme, window: QWidget) -> None:
 @cache
 def lookup_table(kind: str) -> np.ndarray | None:
     """256 colours for a kind of scale; None for grey. The map for phase is cyclic."""
-    name = {"error": "inferno", "phase": "CET-C2", "psf": "magma", "wavelet": "viridis"}.get(kind)
+    name = {"error": "inferno", "phase": "CET-C2", "wavelet": "viridis"}.get(kind)
     return None if name is None else pg.colormap.get(name).getLookupTable(nPts=256, alpha=False)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from PyQt6.QtCore import QByteArray, QEvent, QSize, Qt
+from PyQt6.QtCore import QByteArray, QEvent, QSize, Qt, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
 from PyQt6.QtWidgets import QFrame, QMainWindow, QScrollArea, QWidget
 
@@ -23,6 +23,8 @@ from csimage.gui.widgets.transfers import Transfers, dropped_source
 _FIRST_SIZE = QSize(1440, 900)
 _PANEL_WIDTH = 236
 _ZOOM_STEP = 1.5
+# Plots cost more to draw than pictures do, so during a run they follow a little behind.
+_PLOT_DELAY_MS = 70
 
 
 def _side_panel(content: QWidget) -> QScrollArea:
@@ -48,6 +50,9 @@ class MainWindow(QMainWindow):
         self._awaited = False
         self._source: Source | None = None
         self._news.connect(self.refresh, Qt.ConnectionType.QueuedConnection)
+        self._plots_due = QTimer(self)
+        self._plots_due.setSingleShot(True)
+        self._plots_due.timeout.connect(self._refresh_inspector)
         self.preferences = Preferences.read(folder / "window.json")
         self.session = Session(self._notify, source)
         self.commands = make_actions(self)
@@ -127,10 +132,16 @@ class MainWindow(QMainWindow):
         for panel in self._panels:
             panel.setVisible(self.commands["panels"].isChecked())
         self.inspector.setVisible(frame is not None)
-        if frame is not None:
-            self.inspector.show_frame(frame)
+        if not self.session.busy:
+            self._refresh_inspector()
+        elif not self._plots_due.isActive():
+            self._plots_due.start(_PLOT_DELAY_MS)
         if self.isVisible():
             self.transfers.ask_any_question()
+
+    def _refresh_inspector(self) -> None:
+        if self.session.frame is not None:
+            self.inspector.show_frame(self.session.frame)
 
     def _adopt(self, source: Source) -> None:
         self._source = source
