@@ -97,7 +97,18 @@ def parser_for(name: str) -> argparse.ArgumentParser:
     # Otherwise a value such as -1e-3 or -2: is taken for a flag.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     module.declare(parser)
+    parser.usage = parser.usage or _short_usage(parser)
     return parser
+
+
+def _short_usage(parser: argparse.ArgumentParser) -> str:
+    """Only what must be given, since the page goes on to list every option."""
+    needed = [action for action in parser._actions if action.required or not action.option_strings]
+    words = []
+    for action in needed:
+        word = " ".join([*action.option_strings[:1], str(action.metavar or action.dest.upper())])
+        words.append({"?": f"[{word}]", "*": f"[{word}...]", "+": f"{word}..."}.get(str(action.nargs), word))
+    return " ".join(["%(prog)s", *words, "[options]"])
 
 
 def _spare_the_collector() -> None:
@@ -120,7 +131,18 @@ def _dispatch(arguments: list[str]) -> None:
             hint = f"did you mean `csimage reconstruct {name}`?"
         raise InputError(f"unknown command {name!r}: {hint}")
     else:
-        import_module(f"csimage.cli.{name}").command(_parse(parser_for(name), rest))
+        parser = parser_for(name)
+        try:
+            import_module(f"csimage.cli.{name}").command(_parse(parser, rest))
+        except InputError as error:
+            raise InputError(_in_flags(str(error), parser)) from error
+
+
+def _in_flags(message: str, parser: argparse.ArgumentParser) -> str:
+    """The API's checks name a keyword, as in "max_iter must be"; here the user typed --max-iter."""
+    flags = {action.dest: action.option_strings[-1] for action in parser._actions if action.option_strings}
+    flags |= {flag.lstrip("-"): flag for flag in flags.values()}
+    return re.sub(r"^\w+(?=(, [^,]+,)? must )", lambda match: flags.get(match[0], match[0]), message)
 
 
 def _parse(parser: argparse.ArgumentParser, arguments: list[str]) -> argparse.Namespace:

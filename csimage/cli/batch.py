@@ -33,7 +33,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         choices=_FORMATS,
         default="npy",
         metavar="SUFFIX",
-        help=f"of the images: {', '.join(_FORMATS)} (default: npy)",
+        help=f"the format of the images: {', '.join(_FORMATS)} (default: npy)",
     )
     add("--figures", action="store_true", help="also draw NAME.figure.png for each")
     add("--json", action="store_true", help="print one JSON object instead of the report")
@@ -48,6 +48,7 @@ def command(args: argparse.Namespace) -> None:
     job = flags.job(args)
     ledger = Ledger(args.output, f".{args.format}", figures=args.figures, force=args.force)
     items, passed_over = find_items(args.inputs, job, ledger)
+    report.remarks((), flags.ignored(args, [job.options.method]), quiet=True)
     entries: list[study.Entry] = []
 
     with (

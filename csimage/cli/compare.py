@@ -10,6 +10,7 @@ examples:
 import argparse
 from typing import Any
 
+from csimage import checks
 from csimage.cli import flags, outputs, printing, report
 from csimage.errors import InputError
 from csimage.imaging.options import USED_BY, Options
@@ -22,7 +23,6 @@ from csimage.jobs import records
 from csimage.jobs.job import Job, Scored, title
 
 MASKS, METHODS = ("regular", "random"), ("l2", "l1", "tv")
-_TUNING = tuple(dict.fromkeys(name for names in USED_BY.values() for name in names))
 _TABLE = ("mask", "acceleration", *records.FIGURES)
 
 
@@ -61,18 +61,18 @@ def command(args: argparse.Namespace) -> None:
         write_table(args.output, _TABLE, [[row[key] for key in _TABLE] for row in rows])
     if args.figure is not None:
         names = [row["mask"] for row in rows[:: len(methods)]]
-        _draw(args, names, scans, results, title(args.input, index, len(volume)))
+        _draw(args, names, scans, results, volume, index)
 
     if args.json:
         facts = {"input": args.input, "slice": index, "simulated": scans[0].simulated, "results": rows}
         printing.print_json("compare", facts | {"output": args.output, "figure": args.figure})
     else:
         printing.say(report.subject(args.input, volume, [index]))
-        printing.say(report.origin(scans[0]))
+        printing.say(report.origin(scans[0], resampled=grid[0][0].resamples(volume)))
         printing.say()
         report.figures_table(["mask", "method"], rows)
         printing.say()
-    warnings = [*_unused(args, methods), *_attributed(rows, "warnings")]
+    warnings = [*flags.ignored(args, methods), *_attributed(rows, "warnings")]
     report.remarks(_attributed(rows, "notes"), warnings, quiet=args.json)
     outputs.tell(args, "add --figure compare.png to see the results")
 
@@ -86,8 +86,7 @@ def _masks(args: argparse.Namespace, scan: Scan) -> list[str | None]:
 
 def _job(args: argparse.Namespace, mask: str | None, method: str) -> Job:
     """One cell of the table. It takes only the flags that apply to its mask and its method."""
-    kept = (*USED_BY.get(method, ()), *(("wavelet", "levels") if args.sparsify is not None else ()))
-    dropped = [name for name in _TUNING if name not in kept]
+    dropped = flags.unread(args, [checks.choice("method", method, USED_BY)])
     if flags.mask_file(mask) and not all(map(flags.mask_file, args.mask)):
         dropped += ["acceleration", "center"]
     changes = {"mask": mask, "method": method, **dict.fromkeys(dropped)}
@@ -124,7 +123,12 @@ def _row(source: str, job: Job, volume: Volume, scan: Scan, scored: Scored) -> d
 
 
 def _draw(
-    args: argparse.Namespace, names: list[str], scans: list[Scan], results: list[list[Scored]], heading: str
+    args: argparse.Namespace,
+    names: list[str],
+    scans: list[Scan],
+    results: list[list[Scored]],
+    volume: Volume,
+    index: int,
 ) -> None:
     from csimage.figures.comparison import Trial, trials_figure
     from csimage.figures.output import save_figure
@@ -133,15 +137,8 @@ def _draw(
         Trial(scan, [scored.result for scored in row], name)
         for name, scan, row in zip(names, scans, results, strict=True)
     ]
-    save_figure(trials_figure(trials, title=heading), args.figure)
-
-
-def _unused(args: argparse.Namespace, methods: list[str]) -> list[str]:
-    used = {name for method in methods for name in USED_BY[method]}
-    if args.sparsify is not None:
-        used |= {"wavelet", "levels"}
-    unused = [name for name in _TUNING if getattr(args, name) is not None and name not in used]
-    return [f"{records.flag(name)} means nothing to {', '.join(methods)}, and was ignored" for name in unused]
+    heading = title(args.input, index, len(volume))
+    save_figure(trials_figure(trials, title=heading, geometry=volume.geometry), args.figure)
 
 
 def _attributed(rows: list[dict[str, Any]], key: str) -> list[str]:

@@ -2,15 +2,21 @@
 
 import argparse
 import os
+import re
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from csimage.data import faults
+from csimage.data.opening import as_path
+from csimage.data.sniffing import identify
 from csimage.errors import InputError
-from csimage.imaging.options import METHODS, SOLVERS, Options
+from csimage.imaging.options import METHODS, SOLVERS, USED_BY, Options
 from csimage.imaging.simulation import Sampling
 from csimage.jobs.job import Job
 from csimage.jobs.reading import Reading
+from csimage.jobs.records import flag
 from csimage.masks import KINDS
 
 INPUT_HELP = "a file, a DICOM folder, or sample:brain, sample:phantom or sample:camera"
@@ -33,7 +39,8 @@ def declare_reading(parser: argparse.ArgumentParser, *, slices: str | None = SLI
 
 def declare_sampling(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     """Add the flags that undersample the input. With `several`, --mask takes a list."""
-    group = parser.add_argument_group("simulated sampling")
+    text = "An image is always undersampled; k-space only if --mask or --accel is given."
+    group = parser.add_argument_group("simulated sampling", None if several else text)
     kinds = f"{', '.join(KINDS)}, or a file"
     if several:
         text = f"a list of {kinds} (default: regular,random)"
@@ -44,13 +51,18 @@ def declare_sampling(parser: argparse.ArgumentParser, *, several: bool = False) 
     add = group.add_argument
     add("--noise", type=number, metavar="S", help="add complex noise of this fraction of the peak, e.g. 0.01")
     add("--coils", type=whole, metavar="N", help="simulate this many receive coils for an image (default: 1)")
-    add("--sparsify", type=number, metavar="F", help="first keep only this fraction of an image's wavelets")
+    add(
+        "--sparsify",
+        type=number,
+        metavar="F",
+        help="first keep only this fraction of an image's wavelet coefficients, to show exact recovery by l1",
+    )
 
 
 def declare_pattern(group: Any) -> None:
     """Add the flags that shape a sampling pattern."""
     add = group.add_argument
-    add("--accel", dest="acceleration", type=number, metavar="R", help="keep 1 sample in R (default: 4)")
+    add("--accel", dest="acceleration", type=_factor, metavar="R", help="keep 1 sample in R (default: 4)")
     add("--seed", type=whole, metavar="N", help="the seed of all that is random (default: 0)")
     add("--center", type=whole, metavar="N", help="sample the middle N×N block, or N lines, in full")
 
@@ -60,13 +72,13 @@ def declare_method(parser: argparse.ArgumentParser, *, several: bool = False) ->
     add = parser.add_argument_group("method").add_argument
     if several:
         text = f"a list of {', '.join(METHODS)} (default: l2,l1,tv)"
-        add("--method", action="extend", type=_list, metavar="A,B", help=text)
+        add("--method", action="extend", type=lambda text: _list(text.lower()), metavar="A,B", help=text)
     else:
         text = (
             "auto (the default): the best image, with nothing to tune; l2: zero filling; "
             "l1, tv, l1+tv: least wavelet ℓ1 norm, total variation or both, with a proven gap"
         )
-        add("--method", metavar="M", help=text)
+        add("--method", type=str.lower, metavar="M", help=text)
     add(
         "--strength",
         type=number,
@@ -77,12 +89,23 @@ def declare_method(parser: argparse.ArgumentParser, *, several: bool = False) ->
     add("--maps", metavar="FILE", help="coil sensitivities (default: estimated from the scan)")
 
     add = parser.add_argument_group("for the methods l1, tv and l1+tv").add_argument
-    text = "the misfit allowed, in the data's units (default: 0 for one coil, else from the noise)"
+    text = "the misfit allowed, in the data's units; auto takes it from the noise (default: 0 for one coil)"
     add("--epsilon", type=_number_or_auto, metavar="E|auto", help=text)
-    add("--lambda", dest="lam", type=number, metavar="L", help="minimise ½ misfit² + L × penalty instead")
-    add("--tv-weight", type=number, metavar="T", help=f"of TV in l1+tv (default: {Options.tv_weight:g})")
+    add(
+        "--lambda",
+        dest="lam",
+        type=number,
+        metavar="L",
+        help="minimise ½ misfit² + L × penalty instead (default for many coils: from the noise)",
+    )
+    add(
+        "--tv-weight",
+        type=number,
+        metavar="T",
+        help=f"the weight of TV in l1+tv (default: {Options.tv_weight:g})",
+    )
     add("--wavelet", metavar="W", help=f"haar, dbN, symN or coifN (default: {Options.wavelet})")
-    add("--levels", type=whole, metavar="N", help="of the wavelet transform (default: to suit the size)")
+    add("--levels", type=whole, metavar="N", help="levels of the wavelet transform (default: 4, or as fit)")
     add("--tol", type=number, metavar="T", help=f"stop at this relative gap (default: {Options.tol:g})")
     add("--max-iter", type=whole, metavar="N", help=f"stop after N iterations (default: {Options.max_iter})")
     add("--solver", metavar="S", help=f"{', '.join(SOLVERS)} (default: {Options.solver})")
@@ -113,25 +136,45 @@ def job(args: argparse.Namespace) -> Job:
         sampling=Sampling(**sampling),
         options=Options(**options),
         mask_file=file,
-        maps_file=None if args.maps is None else Path(args.maps),
+        maps_file=None if args.maps is None else _found(args.maps),
     )
+
+
+def unread(args: argparse.Namespace, methods: Sequence[str]) -> list[str]:
+    """The options that were given, but that none of these methods reads."""
+    read = {name for method in methods for name in USED_BY[method]}
+    if args.sparsify is not None:
+        read |= {"wavelet", "levels"}
+    return [name for name in _given(args, Options) if name not in (*read, "method")]
+
+
+def ignored(args: argparse.Namespace, methods: Sequence[str]) -> list[str]:
+    """A warning for each flag that has no effect on these methods."""
+    names = [*unread(args, methods), *["maps"] * (args.maps is not None and set(methods) == {"l2"})]
+    return [f"{flag(name)} has no effect on method {' or '.join(methods)}" for name in names]
 
 
 def mask_file(name: str | None) -> Path | None:
     """The file that a mask's name stands for; None if it is a kind."""
     if name is None or name in KINDS:
         return None
-    found = next(filter(os.path.isfile, (name, f"{name}.cfl")), None)
-    if found is None:
+    if not any(map(os.path.isfile, (name, f"{name}.cfl"))):
         raise InputError(f"mask {name!r} is neither a file nor a kind: choose from {', '.join(KINDS)}")
-    return Path(found)
+    return _found(name)
+
+
+def _found(name: str) -> Path:
+    """The file that will be read, and must be protected: BART's arrays go by several names."""
+    path = as_path(name)
+    with faults.reading(path):
+        return identify(path)[1]
 
 
 def refuse_pattern_flags(args: argparse.Namespace) -> None:
     """A mask from a file is used as it is, so a flag that would shape it is a mistake."""
-    for flag, value in (("--accel", args.acceleration), ("--center", args.center)):
-        if value is not None:
-            raise InputError(f"a mask file sets the sampling by itself: leave out {flag}")
+    for name in ("acceleration", "center"):
+        if getattr(args, name) is not None:
+            raise InputError(f"a mask file sets the sampling by itself: leave out {flag(name)}")
 
 
 def number(text: str) -> float:
@@ -145,9 +188,13 @@ def number(text: str) -> float:
 def whole(text: str) -> int:
     """The type of a flag that takes an integer."""
     try:
-        return int(text)
+        return int(float(text)) if re.fullmatch(r"\d{1,3}e\d", text) else int(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected a whole number, not {text!r}") from None
+
+
+def _factor(text: str) -> float:
+    return number(text[:-1] if text[1:].endswith(("x", "X", "×")) else text)
 
 
 def _number_or_auto(text: str) -> float | str:
@@ -155,7 +202,7 @@ def _number_or_auto(text: str) -> float | str:
 
 
 def _list(text: str) -> list[str]:
-    return [text] if Path(text).is_file() else [item.strip() for item in text.split(",")]
+    return [text] if os.path.isfile(text) else [item.strip() for item in text.split(",")]  # noqa: PTH113
 
 
 def _given(args: argparse.Namespace, kind: Any) -> dict[str, Any]:

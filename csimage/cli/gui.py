@@ -1,4 +1,4 @@
-"""Open the window: change the sampling, and watch the reconstructions side by side."""
+"""Open the window: change the sampling, and watch the results side by side."""
 
 import argparse
 

@@ -11,6 +11,7 @@ from typing import Any
 from csimage.checks import size_text
 from csimage.cli import flags, outputs, printing, report
 from csimage.errors import AmbiguousInputError, InputError
+from csimage.imaging.volume import Geometry
 from csimage.jobs.reading import Reading
 
 
@@ -49,7 +50,7 @@ def _facts(source: str, reading: Reading) -> dict[str, Any]:
         "slices": len(volume),
         "stack": dict(volume.stack),
         "files": len(volume.files),
-        "spacing": None if volume.geometry is None else volume.geometry.spacing,
+        "spacing": _spacing(volume.geometry),
         "slice": index,
         "acceleration": scan.acceleration,
         "noise_samples": 0 if scan.noise_samples is None else scan.noise_samples.shape[-1],
@@ -57,6 +58,12 @@ def _facts(source: str, reading: Reading) -> dict[str, Any]:
         "details": dict(volume.details),
         "notes": scan.notes,
     }
+
+
+def _spacing(geometry: Geometry | None) -> tuple[float, ...] | None:
+    if geometry is None or (geometry.affine is None and geometry.spacing == Geometry.spacing):
+        return None
+    return geometry.spacing
 
 
 def _tell(source: str, facts: dict[str, Any]) -> None:

@@ -49,6 +49,9 @@ def command(args: argparse.Namespace) -> None:
         outcome.draw(args.figure)
 
     record = records.record(outcome)
+    record["warnings"] += flags.ignored(args, [job.options.method])
+    if args.center is not None and record["mask"] is None:
+        record["warnings"].append("--center has no effect on k-space as acquired: add --mask or --accel")
     if args.json:
         printing.print_json("reconstruct", record | {"output": args.output, "figure": args.figure})
     else:
@@ -59,7 +62,7 @@ def command(args: argparse.Namespace) -> None:
 
 def _tell(outcome: Outcome, record: records.Record) -> None:
     printing.say(report.subject(outcome.source, outcome.volume, list(outcome.by_slice)))
-    printing.say(report.origin(outcome.shown_scan))
+    printing.say(report.origin(outcome.shown_scan, resampled=outcome.job.resamples(outcome.volume)))
     pattern = f"{record['mask']} mask, " if record["mask"] and outcome.acceleration > 1 else ""
     printing.say(f"Sampling: {pattern}{report.rate(outcome.acceleration)}")
     printing.say()

@@ -43,18 +43,20 @@ def subject(source: str, volume: Volume, slices: Sequence[int]) -> str:
     return f"{source}: {', '.join(parts)}"
 
 
-def origin(scan: Scan) -> str:
+def origin(scan: Scan, *, resampled: bool) -> str:
     """Where the measurements and the reference come from, which says how far scores can be trusted."""
     if scan.simulated:
         return "Simulation: k-space is computed from the image, and results are scored against it."
     if scan.reference is not None:
         return "Measured k-space, degraded in simulation; results are scored against all the data."
+    if resampled:
+        return "Measured k-space, degraded in simulation; it had gaps already, so there is no reference."
     return "Measured k-space, reconstructed as acquired; there is no reference to score against."
 
 
 def rate(acceleration: float) -> str:
     """An acceleration in words."""
-    if acceleration == 1:
+    if acceleration < 1.005:  # a few samples may be zero by chance
         return "fully sampled"
     return f"{acceleration:.3g}× accelerated ({100 / acceleration:.3g}% of k-space)"
 
@@ -110,7 +112,7 @@ def _shown_by(show: Callable[..., None]) -> Callback:
 def _cell(value: Any, form: str) -> str:
     if value is None:
         return "-"
-    return form.format(value) if math.isfinite(value) else str(value)
+    return form.format(value) if value and math.isfinite(value) else f"{value:g}"
 
 
 def _choice(value: Any) -> str:

@@ -13,6 +13,7 @@ from csimage.imaging.grid import root_sum_of_squares
 from csimage.imaging.metrics import peak_of, score
 from csimage.imaging.result import Result
 from csimage.imaging.scan import Scan
+from csimage.imaging.volume import Geometry
 
 _METHOD_NAMES = {"l2": "min-ℓ2", "l1": "min-ℓ1", "tv": "min-TV", "l1+tv": "min-(ℓ1+TV)"}
 _KSPACE_DECADES = 5
@@ -28,16 +29,24 @@ class Trial:
 
 
 def comparison_figure(
-    scan: Scan, results: Sequence[Result], *, title: str = "", peak: float | None = None
+    scan: Scan,
+    results: Sequence[Result],
+    *,
+    title: str = "",
+    peak: float | None = None,
+    geometry: Geometry | None = None,
 ) -> Figure:
     """The sampled k-space and each result; with a reference, also the original and the error maps.
 
     `peak` is the range of the scores, for a slice of a volume whose peak lies elsewhere.
+    `geometry` gives pixels their true shape.
     """
-    return trials_figure([Trial(scan, results)], title=title, peak=peak)
+    return trials_figure([Trial(scan, results)], title=title, peak=peak, geometry=geometry)
 
 
-def trials_figure(trials: Sequence[Trial], *, title: str = "", peak: float | None = None) -> Figure:
+def trials_figure(
+    trials: Sequence[Trial], *, title: str = "", peak: float | None = None, geometry: Geometry | None = None
+) -> Figure:
     """Several comparisons of one subject, one above another, on one grey scale and one error scale."""
     first = trials[0].scan
     images = [result.image for trial in trials for result in trial.results]
@@ -53,7 +62,12 @@ def trials_figure(trials: Sequence[Trial], *, title: str = "", peak: float | Non
         ]
     else:
         rows = _scored_rows(trials, first.reference, grey, peak or peak_of(first.reference) or 1.0)
-    return panel_figure(rows, images[0].shape, [title, _description(first)])
+    pixel = (
+        (1.0, 1.0)
+        if geometry is None or not all(0 < mm < math.inf for mm in geometry.spacing)
+        else geometry.spacing[1:]
+    )
+    return panel_figure(rows, tuple(np.multiply(images[0].shape, pixel)), [title, _description(first)])
 
 
 def _scored_rows(
@@ -61,7 +75,10 @@ def _scored_rows(
 ) -> list[list[Panel]]:
     truth = np.abs(reference)
     errors = [[np.abs(np.abs(one.image) - truth) / peak * 100 for one in trial.results] for trial in trials]
-    heat = Scale("inferno", 0, _bright_level([each for row in errors for each in row]), "error, % of peak")
+    levels = [_bright_level(row) for row in errors]
+    # On a linear scale, one failed mask would leave the errors of all the others black.
+    gamma = 0.5 if max(levels) > 3 * min(levels) else 1.0
+    heat = Scale("inferno", 0, max(levels), "error, % of peak", gamma)
     original = Panel(truth, grey, "Original" if trials[0].scan.simulated else "From all the data")
     rows = []
     for trial, trial_errors in zip(trials, errors, strict=True):
@@ -84,7 +101,7 @@ def _result_panel(result: Result, grey: Scale, detail: str) -> Panel:
 
 
 def _effort(result: Result) -> str:
-    if result.method == "l2":
+    if result.iterations == 0:
         return "zero filling"
     return f"{result.iterations} iterations" + ("" if result.gap is None else f", gap {result.gap:.1e}")
 
@@ -98,7 +115,10 @@ def _kspace_panel(trial: Trial) -> Panel:
     scale = Scale("gray", 1.4 * faintest, 0.25 * faintest)
     picture = np.where(scan.mask, np.maximum(decades, faintest), scale.low)
     name = f"Sampled k-space: {trial.mask_name}" if trial.mask_name else "Sampled k-space"
-    return Panel(picture, scale, name, f"{scan.acceleration:.3g}× accelerated, log magnitude")
+    rate = f"{scan.acceleration:.3g}"
+    return Panel(
+        picture, scale, name, f"{'all samples' if rate == '1' else f'{rate}× accelerated'}, log magnitude"
+    )
 
 
 def _bright_level(pictures: Sequence[np.ndarray]) -> float:

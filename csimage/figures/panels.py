@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -24,12 +24,13 @@ _FRAME: dict[str, Any] = {"edgecolor": "0.5", "linewidth": 0.4}
 
 @dataclass(frozen=True)
 class Scale:
-    """How values become colours."""
+    """How values become colours. A gamma below 1 gives the small values more of them."""
 
     colours: str
     low: float
     high: float
     label: str = ""
+    gamma: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Panel:
     detail: str = ""
 
 
-def panel_figure(rows: Sequence[Sequence[Panel]], shape: tuple[int, ...], heading: Sequence[str]) -> Figure:
+def panel_figure(rows: Sequence[Sequence[Panel]], shape: tuple[float, ...], heading: Sequence[str]) -> Figure:
     """Draw rows of panels, each in a box shaped like `shape`, with a colour bar for the last of each row.
 
     The first line of `heading` is the title, and the others are set beneath it. All text is plain.
@@ -98,7 +99,8 @@ def panel_figure(rows: Sequence[Sequence[Panel]], shape: tuple[int, ...], headin
 
 def _colouring(scale: Scale) -> dict[str, Any]:
     high = scale.high if scale.high > scale.low else scale.low + 1
-    return {"norm": Normalize(scale.low, high), "cmap": scale.colours}
+    norm = Normalize(scale.low, high) if scale.gamma == 1 else PowerNorm(scale.gamma, scale.low, high)
+    return {"norm": norm, "cmap": scale.colours}
 
 
 def _printable(text: str) -> str:

@@ -54,7 +54,8 @@ def _connect(address: str) -> Any:
     except ImportError:
         raise InputError("--scheduler needs Dask: install it with pip install 'csimage[cluster]'") from None
     # Dask reports a lost connection by logging tracebacks; here it becomes one line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         if address.strip():  # given none, Dask would start a cluster of its own
             return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

@@ -14,7 +14,7 @@ from csimage.imaging.options import Options
 from csimage.imaging.reconstruction import reconstruct_scan
 from csimage.imaging.result import Callback, Result
 from csimage.imaging.scan import Scan
-from csimage.imaging.simulation import Sampling
+from csimage.imaging.simulation import DEFAULT_MASK, Sampling
 from csimage.imaging.stack import Workers, maps_at, merge, naming_slice, reconstruct_volume, without_image
 from csimage.imaging.volume import Volume
 from csimage.jobs.reading import Reading
@@ -47,7 +47,11 @@ class Job:
             return str(self.mask_file)
         if isinstance(self.sampling.mask, str):
             return self.sampling.mask
-        return "random" if volume.domain == "image" or self.sampling.acceleration is not None else None
+        return DEFAULT_MASK if volume.domain == "image" or self.sampling.acceleration is not None else None
+
+    def resamples(self, volume: Volume) -> bool:
+        """Whether the data is changed in simulation before it is reconstructed."""
+        return self.mask_name(volume) is not None or self.sampling.noise > 0 or self.sampling.coils > 1
 
     def sampled(self, volume: Volume) -> Volume:
         """The volume as the method sees it: undersampled, with whatever else is simulated."""
@@ -111,7 +115,13 @@ class Outcome:
 
         heading = title(self.source, self.shown_slice, len(self.volume))
         with _drawing:
-            figure = comparison_figure(self.shown_scan, self.shown_results, title=heading, peak=self.peak)
+            figure = comparison_figure(
+                self.shown_scan,
+                self.shown_results,
+                title=heading,
+                peak=self.peak,
+                geometry=self.volume.geometry,
+            )
             save_figure(figure, path)
 
 

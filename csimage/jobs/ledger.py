@@ -121,8 +121,9 @@ class Ledger:
             self._check(self.summary, inputs, is_ours=True)
             for staging in (self.folder / _PRIVATE).glob(f"{_STAGING}*"):
                 shutil.rmtree(staging, ignore_errors=True)
-            for partial in self.folder.glob(f".partial-*-{SUMMARY_NAME}"):
-                partial.unlink(missing_ok=True)
+            for pattern in (f".partial-*-{SUMMARY_NAME}", f"{_PRIVATE}/.partial-*"):
+                for partial in self.folder.glob(pattern):
+                    partial.unlink(missing_ok=True)
             yield
 
     def targets(self, item: Item) -> list[str]:

@@ -5,6 +5,7 @@ from csimage import InputError, Result, Scan, masks
 from csimage.figures.comparison import comparison_figure
 from csimage.figures.output import save_figure
 from csimage.figures.pattern import pattern_figure
+from csimage.imaging.volume import Geometry
 from tests.support import centred_fft, noise, psnr
 
 
@@ -52,6 +53,13 @@ def test_odd_images_and_titles_are_drawn(tmp_path, image):
     save_figure(figure, tmp_path / "figure.png")
     assert title in words(figure)
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_oblong_pixels_keep_their_shape():
+    image = np.ones((20, 40))
+    geometry = Geometry(spacing=(5, 2, 1))
+    figure = comparison_figure(Scan.from_image(image), [result_of(image, "l2")], geometry=geometry)
+    assert figure.axes[0].bbox.width == pytest.approx(figure.axes[0].bbox.height)
 
 
 def test_the_pattern_figure_shows_the_ghosts_of_regular_sampling(tmp_path):

@@ -1,0 +1,107 @@
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from csimage.jobs.cluster import ClusterLostError
+
+distributed = pytest.importorskip("distributed")
+
+READ = "--axes syx --domain image --method l1 --tol 0 --max-iter 300"
+
+
+@contextmanager
+def dask(program, *arguments):
+    line = [sys.executable, "-m", f"distributed.cli.dask_{program}", *arguments]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen([*line, *local], stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def cluster(count):
+    """A scheduler and its workers, each a process, and a client with which to watch them."""
+    with ExitStack() as stack:
+        stack.enter_context(dask("scheduler", "--port", "0", "--scheduler-file", "cluster.json"))
+        worker = ("worker", "--scheduler-file", "cluster.json", "--nthreads", "1", "--no-nanny")
+        workers = [stack.enter_context(dask(*worker, "--name", f"w{n}")) for n in range(count)]
+        client = distributed.Client(scheduler_file="cluster.json", timeout=120, set_as_default=False)
+        stack.enter_context(client).wait_for_workers(count, timeout=120)
+        yield client, workers
+
+
+@contextmanager
+def killing_once_busy(client, process):
+    """Kill a process as soon as the first worker has been given a slice."""
+    known = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.aliases)
+    finished = threading.Event()
+
+    def watch():
+        while not finished.is_set():
+            if client.processing()[known["w0"]]:
+                return process.kill()
+            time.sleep(0.005)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        watcher.join()
+    assert process.wait(10) != 0
+
+
+def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(csimage, volume):
+    np.savez("other.npz", slices=volume[::-1])
+    Path("bad.npz").write_bytes(b"PK\x03\x04")
+    batch = f"batch volume.npz bad.npz other.npz {READ}"
+    csimage(f"{batch} -o local")
+    with cluster(2) as (client, workers):
+        remote = f"--scheduler {client.scheduler.address}"
+        with killing_once_busy(client, workers[0]):
+            run = csimage(f"{batch} -o remote {remote}")
+        assert "2 done, 1 failed" in run.out
+        for name in ("volume.npy", "other.npy"):
+            np.testing.assert_array_equal(np.load(f"remote/{name}"), np.load(f"local/{name}"))
+
+        assert csimage(f"reconstruct volume.npz {READ} -o x.npy {remote}").status == 0
+        np.testing.assert_array_equal(np.load("x.npy"), np.load("local/volume.npy"))
+
+
+def test_a_lost_scheduler_is_one_line(csimage, volume):
+    with dask("scheduler", "--port", "0", "--scheduler-file", "cluster.json") as scheduler:
+        with distributed.Client(scheduler_file="cluster.json", timeout=120, set_as_default=False) as client:
+            address = client.scheduler.address
+        line = f"-m csimage batch volume.npz -o out {READ} --scheduler {address}"
+        with subprocess.Popen([sys.executable, *line.split()], stderr=subprocess.PIPE, text=True) as batch:
+            try:
+                assert batch.stderr.readline().startswith("Waiting for a worker")
+                scheduler.kill()
+                assert batch.wait(60) == 2
+                assert batch.stderr.read() == f"error: {ClusterLostError()}\n"
+            finally:
+                batch.kill()
+
+
+def test_an_absent_scheduler_is_one_line(csimage, head, monkeypatch):
+    monkeypatch.setattr("csimage.jobs.cluster.CONNECT_SECONDS", 0.3)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        assert "dask scheduler" in csimage(f"batch head.npy -o out --scheduler {address}").complaint
+    assert not Path("out").exists()
+
+
+def test_without_dask_the_extra_is_named(csimage, head, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "csimage[cluster]" in csimage("reconstruct head.npy --scheduler anywhere").complaint
