@@ -6,7 +6,8 @@ import numpy as np
 
 from csimage.checks import size_text
 from csimage.gui.model.recipe import METHOD_NAMES, pattern_of
-from csimage.gui.model.scene import Outcome, Scene, Subject
+from csimage.gui.model.scene import Outcome, Scene
+from csimage.gui.model.subject import Subject
 
 
 def sampling_name(outcome: Outcome, subject: Subject) -> str:
@@ -98,7 +99,9 @@ def banner(scene: Scene) -> str:
 def remarks(scene: Scene) -> tuple[list[str], list[str]]:
     """The warnings and the notes on a scene, each a sentence."""
     main, subject = scene.main, scene.subject
-    warnings = list(main.result.warnings) if main.result and not main.stopped else []
+    # What is wrong with the sampling is known from the baseline, long before a run on it ends.
+    ended = [each.result for each in scene.outcomes if each.scan is main.scan and each.result]
+    warnings = list(dict.fromkeys(line for result in ended for line in result.warnings))
     notes = [*main.scan.notes, *(main.result.notes if main.result else ())]
     if main.scan.reference is None and not subject.fully_sampled:
         notes.insert(0, "this scan was acquired undersampled, so there is no original to score against")

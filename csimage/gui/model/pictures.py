@@ -14,8 +14,9 @@ from csimage.gui.model.scene import Outcome, Scene
 from csimage.imaging.grid import root_sum_of_squares
 
 VIEWS = ("magnitude", "error", "phase", "wavelet", "psf")
-_ERROR_TOP = 0.2
-_DECADES = {"kspace": 4.5, "wavelet": 3.5, "psf": 2.5}
+_ERROR_TOP = 0.12
+_MOST_COPIES = 64
+_LOGARITHMIC = ("kspace", "wavelet", "psf")
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Scale:
     @property
     def logarithmic(self) -> bool:
         """Whether the span from `low` to `high` is divided by ratios."""
-        return self.kind in _DECADES
+        return self.kind in _LOGARITHMIC
 
     def shades(self, values: np.ndarray) -> np.ndarray:
         """Values as fractions of the scale; those outside it fall outside 0 to 1."""
@@ -66,7 +67,7 @@ class Picture:
     @property
     def space(self) -> str:
         """Pictures in one space have their pixels in the same places."""
-        return self.scale.kind if self.scale.kind in _DECADES else "image"
+        return self.scale.kind if self.scale.logarithmic else "image"
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +142,7 @@ class Painter:
         if view == "wavelet":
             from csimage.operators import Wavelet
 
-            picture = replace(picture, scale=_log_scale(view, 4 * subject.peak))
+            picture = replace(picture, scale=Scale(view, 2e-3 * subject.peak, 4 * subject.peak))
             basis = (options.wavelet, options.levels)
             if image is not None:
                 return self._draw(picture, image, lambda x: np.abs(Wavelet(x.shape, *basis) @ x), basis)
@@ -160,14 +161,16 @@ class Painter:
         words, reference = (title, captions.scores(outcome)), outcome.scan.reference
         if view != "error" or reference is None:
             return self._image(scene, role, words, outcome.image, view)
-        picture = Picture(role, *words, Scale("error", 0.0, _ERROR_TOP * scene.subject.peak))
+        picture = Picture(
+            role, f"{title} error", words[1], Scale("error", 0.0, _ERROR_TOP * scene.subject.peak)
+        )
         if outcome.image is None:
             return picture
         return self._draw(picture, outcome.image, lambda image: np.abs(np.abs(image) - np.abs(reference)))
 
     def _kspace(self, scene: Scene, outcome: Outcome) -> Picture:
         title = f"{str(outcome.sampling.mask).capitalize()} k-space" if scene.recipe.lesson else "K-space"
-        scale = _log_scale("kspace", scene.subject.kspace_peak)
+        scale = Scale("kspace", *scene.subject.kspace_ends)
         mask = outcome.scan.mask
         picture = self._draw(
             Picture("kspace", title, captions.samples(outcome), scale),
@@ -176,14 +179,15 @@ class Painter:
         )
         # The faintest measured sample stays visible, so that the picture shows the mask too.
         assert picture.shades is not None
-        np.maximum(picture.shades, 0.15, out=picture.shades, where=mask)
+        np.maximum(picture.shades, 0.2, out=picture.shades, where=mask)
         return picture
 
     def _psf(self, scene: Scene, outcome: Outcome) -> Picture:
-        blank = Picture("psf", "Point spread", "", _log_scale("psf", 1.0))
+        blank = Picture("psf", "Point spread", "", Scale("psf", 3e-3, 1.0))
         picture = self._draw(blank, outcome.scan.mask, masks.point_spread)
+        assert picture.values is not None and picture.shades is not None
+        # The copies that regular sampling makes are single pixels, which would be lost on a projector.
+        reach, strong = max(picture.values.shape) // 128, np.argwhere(picture.values > 0.9)
+        for y, x in strong if len(strong) <= _MOST_COPIES else ():
+            picture.shades[max(y - reach, 0) : y + reach + 1, max(x - reach, 0) : x + reach + 1] = 1
         return replace(picture, caption=f"side lobe {masks.peak_side_lobe(outcome.scan.mask):.2f}")
-
-
-def _log_scale(kind: str, top: float) -> Scale:
-    return Scale(kind, top * 10 ** -_DECADES[kind], top)

@@ -9,37 +9,17 @@ import numpy as np
 
 from csimage import data
 from csimage.gui.model.recipe import METHOD_NAMES, Recipe
-from csimage.gui.model.scene import Outcome, Scene, Subject
+from csimage.gui.model.scene import Outcome, Scene
+from csimage.gui.model.subject import Subject, read_subject
 from csimage.gui.model.worker import Worker
-from csimage.imaging.grid import root_sum_of_squares, to_image
 from csimage.imaging.metrics import Scores, SliceError, combine, score
 from csimage.imaging.result import Progress
 from csimage.imaging.simulation import Sampling
-from csimage.imaging.volume import Volume
 
 _FRAME_SECONDS = 1 / 25
 _FIRST_SCORES_SECONDS = 0.15
 # Pictures and scores along the way may each take one part in this many of the solver's time.
 _THRIFT = 8
-
-
-def read_subject(volume: Volume, index: int) -> Subject:
-    """Read a slice and fix its display scales, so that no later change of sampling moves them."""
-    scan = volume[index]
-    coils = scan.kspace.reshape(-1, *scan.mask.shape)
-    image = scan.reference if scan.reference is not None else root_sum_of_squares(to_image(coils))
-    magnitude = np.abs(image)
-    peak = float(magnitude.max()) or 1.0
-    signed = not np.iscomplexobj(image) and image.min() < -0.05 * peak
-    black = float(image.min()) if signed else 0.0
-    white = float(
-        np.percentile(image if signed else magnitude, 99.8)
-    )  # a few hot pixels must not dim the rest
-    spectrum = root_sum_of_squares(coils).astype(float)
-    norm, top = float(np.linalg.norm(spectrum)), float(spectrum.max())
-    return Subject(
-        volume, index, scan, black, white if white > black else peak, peak, norm or 1.0, top or 1.0
-    )
 
 
 def _quick_scores(image: np.ndarray, reference: np.ndarray, ssim: float) -> Scores:

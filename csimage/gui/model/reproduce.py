@@ -53,9 +53,10 @@ def as_python(scene: Scene, masks: Path) -> tuple[str, Path | None]:
         simulation.pop("seed", None)
     if share := simulation.pop("sparsify", None):
         options, dropped = scene.main.options, scan.mask.size - max(1, round(share * scan.mask.size))
+        precision = "complex" if np.iscomplexobj(np.asarray(scan.reference)) else "float"
         lines += [
             f"W = cs.operators.Wavelet(scan.mask.shape, {options.wavelet!r}, levels={options.levels})",
-            f"c = W @ scan.reference.astype({'complex' if np.iscomplexobj(np.asarray(scan.reference)) else 'float'})",
+            f"c = W @ scan.reference.astype({precision})",
             f"c.flat[abs(c).argsort(axis=None)[:{dropped}]] = 0  # keep the largest {100 * share:g}%",
         ]
         arguments[0] = "W.H @ c"

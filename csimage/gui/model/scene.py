@@ -5,51 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from csimage.gui.model.recipe import Recipe
+from csimage.gui.model.subject import Subject
 from csimage.imaging.metrics import Scores
 from csimage.imaging.options import Options
 from csimage.imaging.result import Result
 from csimage.imaging.scan import Scan
 from csimage.imaging.simulation import Sampling
-from csimage.imaging.volume import Volume
-
-
-@dataclass(frozen=True, eq=False)
-class Subject:
-    """One slice as it was read, before any simulated sampling.
-
-    Attributes:
-        black, white: the values at the ends of the grey scale. `black` is below 0 for a signed image.
-        peak: the largest magnitude in the image, which sets the range of λ and of the error maps.
-        norm: ‖y‖₂, which sets the range of ε.
-        kspace_peak: the top of the k-space scale.
-    """
-
-    volume: Volume
-    index: int
-    scan: Scan
-    black: float
-    white: float
-    peak: float
-    norm: float
-    kspace_peak: float
-
-    @property
-    def is_image(self) -> bool:
-        """Whether k-space is simulated from it."""
-        return self.scan.simulated
-
-    @property
-    def fully_sampled(self) -> bool:
-        """Whether any pattern can be tried on it."""
-        return self.scan.acceleration == 1
-
-    @property
-    def pixel_ratio(self) -> float:
-        """A pixel's width over its height."""
-        if self.volume.geometry is None:
-            return 1.0
-        _, height, width = self.volume.geometry.spacing
-        return float(width / height) if height > 0 and 0.1 <= width / height <= 10 else 1.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -176,7 +176,7 @@ class Session:
 
     def pin(self, pinned: bool) -> None:
         """Keep the result on screen beside those that follow, or let it go."""
-        if not pinned or (self.scene is not None and self.settled):
+        if not pinned or (self.scene is not None and self.scene.main.image is not None):
             self.pinned = self.scene.main if pinned and self.scene else None
             self._worker.errand(self._show_again)
 

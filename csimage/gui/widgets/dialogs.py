@@ -52,7 +52,9 @@ class Form(QDialog):
         form.setHorizontalSpacing(16)
         form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         for name, field in fields.items():
-            form.addRow(label(name, "muted"), field)
+            caption = label(name, "muted")
+            caption.setMinimumHeight(field.sizeHint().height())
+            form.addRow(caption, field)
         layout = column(self, [label(title, "name", wrap=True), self.words, body, box], 12)
         layout.setContentsMargins(18, 16, 18, 16)
         box.accepted.connect(self.accept)

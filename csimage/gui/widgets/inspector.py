@@ -7,7 +7,7 @@ from PyQt6.QtWidgets import QWidget
 
 from csimage.gui.model import captions
 from csimage.gui.model.pictures import Frame, Scale
-from csimage.gui.widgets.inputs import column, explain, label
+from csimage.gui.widgets.inputs import Line, column, explain, label
 from csimage.gui.widgets.number import Number
 from csimage.gui.widgets.plots import GapPlot, ProfilePlot
 from csimage.gui.widgets.theme import DARK, Theme, lookup_table
@@ -54,7 +54,7 @@ class ColourBar(QWidget):
 
     def show_scale(self, scale: Scale, ends: tuple[float, float]) -> None:
         """Show the part of a scale between two shades."""
-        low, high = (f"{scale.value(end):.3g}" for end in ends)
+        low, high = (f"{float(f'{scale.value(end):.3g}'):g}" for end in ends)
         if (scale.kind, (low, high)) != (self.kind, self.ends):
             self.kind, self.ends = scale.kind, (low, high)
             self.update()
@@ -67,6 +67,9 @@ class ColourBar(QWidget):
             painter.drawImage(
                 QRect(0, 0, self.width(), 10), QImage(colours, 256, 1, QImage.Format.Format_RGB888)
             )
+            painter.setOpacity(0.4)
+            painter.drawRect(0, 0, self.width() - 1, 9)
+            painter.setOpacity(1)
             painter.drawText(words, side.AlignLeft, self.ends[0])
             painter.drawText(words, side.AlignHCenter, _SCALE_NAMES[self.kind])
             painter.drawText(words, side.AlignRight, self.ends[1])
@@ -81,7 +84,7 @@ class Inspector(QWidget):
         self._frame: Frame | None = None
         self._pixel: tuple[str, int, int] | None = None
         self.gap, self.profile, self.readout, self.bar = GapPlot(), ProfilePlot(), Readout(), ColourBar()
-        self._gap_heading, self._row_heading = label("DUALITY GAP", "heading"), label("PROFILE", "heading")
+        self._gap_heading, self._row_heading = label("DUALITY GAP", "heading"), Line("heading")
         self.gap_words = label(style="muted", wrap=True)
         drag = "Dragging on a picture with the right button does the same."
         self.width_control = Number(
@@ -115,6 +118,8 @@ class Inspector(QWidget):
         """Show a frame, if it is not the one showing."""
         if frame is self._frame:
             return
+        if self._frame is not None and self._frame.scene.recipe.source is not frame.scene.recipe.source:
+            self._pixel = None
         self._frame, main = frame, frame.scene.main
         words = captions.gap(main)
         self.gap.setVisible(main.options.method != "auto" and (main.result is None or bool(main.gaps)))
@@ -122,12 +127,11 @@ class Inspector(QWidget):
         self.gap.show_frame(frame, self._theme)
         self._show_levels()
         self._show_pixel()
-        if main.result is not None:  # until then the last ones stay, so that the panel does not jump
-            warnings, notes = captions.remarks(frame.scene)
-            for widget, lines in ((self.warnings, warnings), (self.notes, notes)):
-                widget.setText("\n\n".join(lines))
-                widget.setVisible(bool(lines))
-            self._notes_heading.setVisible(bool(warnings or notes))
+        warnings, notes = captions.remarks(frame.scene)
+        for widget, lines in ((self.warnings, warnings), (self.notes, notes)):
+            widget.setText("\n\n".join(lines))
+            widget.setVisible(bool(lines))
+        self._notes_heading.setVisible(bool(warnings or notes))
 
     def point(self, pixel: tuple[str, int, int] | None) -> None:
         """Follow the cursor to (space, y, x). When it leaves the pictures, the last place stays."""
@@ -150,7 +154,7 @@ class Inspector(QWidget):
         drawn = [(each, values) for each, values in drawn if values.shape == (rows, columns)]
         if not (0 <= y < rows and 0 <= x < columns):
             y, x = rows // 2, columns // 2
-        self._row_heading.setText(f"PROFILE · ROW {y}, COLUMN {x}")
+        self._row_heading.setText(f"PROFILE · Y {y}, X {x}")
         self.profile.show_row([each for each, _ in drawn], y, x, self._theme)
         lines = [
             (each.title, f"{values[y, x]:.4g}", self._theme.colour(each.role) or self._theme.original)

@@ -3,20 +3,29 @@
 import math
 
 from PyQt6.QtCore import QSignalBlocker, Qt
-from PyQt6.QtGui import QWheelEvent
-from PyQt6.QtWidgets import QGridLayout, QLineEdit, QSlider, QWidget
+from PyQt6.QtGui import QMouseEvent, QWheelEvent
+from PyQt6.QtWidgets import QGridLayout, QLineEdit, QSlider, QStyle, QWidget
 
 from csimage.gui.widgets.inputs import explain, label, signal
 
 _STEPS = 200
+_HANDLE = 14
 
 
 class Slider(QSlider):
-    """A slider that leaves the wheel to its panel until it has the focus."""
+    """A slider that jumps to a click, and leaves the wheel to its panel until it has the focus."""
 
     def __init__(self) -> None:
         super().__init__(Qt.Orientation.Horizontal)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        if event is not None and event.button() == Qt.MouseButton.LeftButton:
+            ends, span = (self.minimum(), self.maximum()), self.width() - _HANDLE
+            offset = round(event.position().x() - _HANDLE / 2)
+            if abs(offset - QStyle.sliderPositionFromValue(*ends, self.value(), span)) > _HANDLE / 2:
+                self.setValue(QStyle.sliderValueFromPosition(*ends, offset, span))
+        super().mousePressEvent(event)
 
     def wheelEvent(self, event: QWheelEvent | None) -> None:
         if self.hasFocus():

@@ -6,8 +6,8 @@ from PyQt6.QtWidgets import QWidget
 
 from csimage.gui.model.brush import Brush
 from csimage.gui.model.recipe import MASK_NAMES, Recipe, pattern_of
-from csimage.gui.model.scene import Subject
 from csimage.gui.model.session import Session
+from csimage.gui.model.subject import Subject
 from csimage.gui.widgets.actions import TOOLS, Actions
 from csimage.gui.widgets.inputs import Choice, button, column, labelled, row, segments, signal
 from csimage.gui.widgets.number import Number

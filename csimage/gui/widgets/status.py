@@ -24,7 +24,7 @@ class Status(QStatusBar):
         self.stop.setObjectName("small")
         self.warning = Line("warning", Qt.TextElideMode.ElideRight)
         self.addWidget(self.words, 1)
-        self.addWidget(self.warning, 2)
+        self.addWidget(self.warning, 3)
         self.addPermanentWidget(self.stop)
         self.stop.hide()
         self._delay = QTimer(self)
@@ -36,7 +36,7 @@ class Status(QStatusBar):
         scene = session.scene
         ended = captions.verdict(scene.main) if scene is not None and session.settled else ""
         self.words.setText(session.message or ended or session.activity * session.busy)
-        warnings = " ".join(captions.remarks(scene)[0]) if scene and ended and not session.message else ""
+        warnings = " ".join(captions.remarks(scene)[0]) if scene and not session.message else ""
         self.warning.setVisible(bool(warnings))
         self.warning.setText(warnings)
         self.warning.setToolTip(tooltip(warnings))

@@ -63,7 +63,7 @@ QMenuBar, QStatusBar, QToolBar, #side, #side > QWidget > QWidget {{ background: 
 QMenuBar::item {{ padding: 4px 10px; background: transparent; }}
 QMenuBar::item:selected, QMenu::item:selected {{ background: {tint}; border-radius: 4px; }}
 QMenu {{ background: {panel}; border: 1px solid {border}; padding: 4px; }}
-QMenu::item {{ padding: 5px 24px 5px 12px; }}
+QMenu::item {{ padding: 5px 20px 5px 12px; min-width: 150px; }}
 QMenu::item:disabled {{ color: {muted}; }}
 QMenu::separator {{ height: 1px; background: {border}; margin: 4px 6px; }}
 QToolBar {{ padding: 3px 8px 5px 8px; spacing: 6px; border-bottom: 1px solid {border}; }}
@@ -78,15 +78,16 @@ QToolTip {{ background: {panel}; color: {text}; border: 1px solid {border}; padd
 #problem {{ background: {alarm_tint}; border-radius: 4px; }}
 #problem QLabel {{ color: {alarm}; }}
 #problem QToolButton {{ color: {alarm}; background: transparent; border-color: {alarm}; }}
-QToolButton, QPushButton, QComboBox, QLineEdit {{
+QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
+QToolButton, QPushButton, Choice, QLineEdit {{
     background: {field}; border: 1px solid {field}; border-radius: 5px; padding: 4px 8px;
     selection-background-color: {accent}; selection-color: {on_accent};
 }}
 QPushButton {{ padding: 5px 16px; border-color: {border}; }}
 QToolButton {{ padding: 3px 6px; }}
 QLineEdit#number {{ padding: 1px 4px; }}
-QToolButton:hover, QPushButton:hover, QComboBox:hover, QLineEdit:hover {{ border-color: {muted}; }}
-QToolButton:focus, QPushButton:focus, QComboBox:focus, QLineEdit:focus {{ border-color: {accent}; }}
+QToolButton:hover, QPushButton:hover, Choice:hover, QLineEdit:hover {{ border-color: {muted}; }}
+QToolButton:focus, QPushButton:focus, Choice:focus, QLineEdit:focus {{ border-color: {accent}; }}
 QToolButton:checked, QPushButton:default {{ background: {accent}; color: {on_accent}; }}
 QToolButton:checked:focus {{ border-color: {text}; }}
 QToolButton:disabled {{ background: transparent; }}
@@ -149,7 +150,10 @@ def apply(theme: Theme, window: QWidget) -> None:
 @cache
 def lookup_table(kind: str) -> np.ndarray | None:
     """256 colours for a kind of scale; None for grey. The map for phase is cyclic."""
-    name = {"error": "inferno", "phase": "CET-C2", "wavelet": "viridis"}.get(kind)
+    if kind == "phase":
+        stops = ["#e6e0e6", "#5a8fd0", "#1c1626", "#cf7350", "#e6e0e6"]
+        return pg.ColorMap(None, stops).getLookupTable(nPts=256, alpha=False)
+    name = {"error": "inferno", "wavelet": "viridis"}.get(kind)
     return None if name is None else pg.colormap.get(name).getLookupTable(nPts=256, alpha=False)
 
 
