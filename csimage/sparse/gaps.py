@@ -1,5 +1,6 @@
 """Filling the gaps in a regularly timed series from its sparse spectrum."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +11,9 @@ from csimage.errors import InputError
 from csimage.sparse.system import double
 from csimage.sparse.tones import Model, Samples
 
-_FEWEST_SAMPLES = 8
+FEWEST_SAMPLES = 8
 _MOST_TONES = 64
+_FEWEST_CYCLES = 0.75
 _OUTLIER = 12  # times the median residual: 8 standard deviations of normal noise
 _MOST_WORK = 4e9  # samples × tones³, which keeps very long series to seconds
 
@@ -24,8 +26,7 @@ class FilledSeries:
         solution: the series; measured values are exactly as given.
         frequencies: of the sinusoids found, in cycles a sample, strongest first.
         amplitudes: of the same. For a complex series, that of the real and imaginary parts together.
-        slope: of the straight trend, a sample.
-        noise: the root mean square of what trend and sinusoids leave of the measured values.
+        noise: the root mean square of what the fit cannot foretell from one sample to the next.
         error: the root-mean-square error on measured values that a second fit was not shown, hidden in runs
             as long as the real gaps. None if there are no gaps, or too few values to spare.
         linear_error: that of straight lines across the same runs. Unless `error` is lower, the series is not
@@ -36,7 +37,6 @@ class FilledSeries:
     solution: np.ndarray
     frequencies: np.ndarray
     amplitudes: np.ndarray
-    slope: complex | float
     noise: float
     error: float | None
     linear_error: float | None
@@ -56,9 +56,9 @@ def fill_gaps(values: Any, tones: int | None = None, *, seed: int = 0) -> Filled
     missing = np.isnan(series)
     checks.finite("the series", np.where(missing, 0, series), "use NaN for a missing value")
     times, gaps = np.flatnonzero(~missing), np.flatnonzero(missing)
-    if len(times) < _FEWEST_SAMPLES:
+    if len(times) < FEWEST_SAMPLES:
         raise InputError(
-            f"{len(times)} measured values are too few to find a spectrum: give {_FEWEST_SAMPLES} or more"
+            f"{len(times)} measured values are too few to find a spectrum: give {FEWEST_SAMPLES} or more"
         )
     if tones is None:
         tones = min(_MOST_TONES, round((_MOST_WORK / len(times)) ** (1 / 3)))
@@ -76,24 +76,37 @@ def fill_gaps(values: Any, tones: int | None = None, *, seed: int = 0) -> Filled
     outliers = np.setdiff1d(times, usual)
     missing[outliers] = True
     errors: list[float | None] = [None, None]
-    if len(gaps) and len(usual) >= 2 * _FEWEST_SAMPLES:
+    if len(gaps) and len(usual) >= 2 * FEWEST_SAMPLES:
         hidden = _like_the_gaps(missing, random)
         shown = np.setdiff1d(usual, hidden)
         guesses = (_predict(series, shown, hidden, tones)[0], np.interp(hidden, shown, series[shown]))
         errors = [scale * _rms((guess - series[hidden]) / scale) for guess in guesses]
-    amplitudes = scale * np.linalg.norm(model.coefficients[2:].reshape(2, -1), axis=0)
-    order = np.argsort(-amplitudes)
-    slope = (scale * model.coefficients[1] / len(series)).item()
-    return FilledSeries(
-        solution,
-        model.frequencies[order],
-        amplitudes[order],
-        slope,
-        scale * _rms(model.residual),
-        errors[0],
-        errors[1],
-        outliers,
-    )
+    if np.isrealobj(series) and series[times].min() == 0 and np.count_nonzero(series == 0) > 2:
+        solution[gaps] = np.maximum(solution[gaps], 0)  # rain and counts rest on zero
+    frequencies, amplitudes = _audible(model, len(series))
+    noise = scale * math.sqrt(model.variance * (1 - model.memory**2))
+    return FilledSeries(solution, frequencies, scale * amplitudes, noise, errors[0], errors[1], outliers)
+
+
+def _audible(model: Model, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies and amplitudes, strongest first, as a reader would count them.
+
+    A fraction of a cycle is a bend in the trend. Tones too close to beat within the series are one tone that
+    swells or fades, and may each be far larger than their sum.
+    """
+    pairs = model.coefficients[2:].reshape(2, -1)
+    order = np.argsort(model.frequencies)
+    order = order[model.frequencies[order] * n > _FEWEST_CYCLES]
+    instants, tones = np.linspace(-n / 2, n / 2, 65), []
+    for close in np.split(order, 1 + np.flatnonzero(np.diff(model.frequencies[order]) * n > 0.5)):
+        if len(close):
+            frequencies, (cosines, sines) = model.frequencies[close], pairs[:, close]
+            turns = np.exp(2j * np.pi * np.outer(instants, frequencies))
+            sides = np.concatenate([turns @ (cosines - 1j * sines), turns.conj() @ (cosines + 1j * sines)])
+            weights = np.abs(cosines) ** 2 + np.abs(sines) ** 2 + 1e-300
+            tones.append((_rms(sides), np.average(frequencies, weights=weights)))
+    amplitudes, frequencies = np.reshape(sorted(tones, reverse=True), (-1, 2)).T
+    return frequencies, amplitudes
 
 
 def _spikes(model: Model) -> np.ndarray:

@@ -40,6 +40,15 @@ def vector(name: str, values: Any) -> np.ndarray:
     return double(checks.finite(name, checks.numeric_array(name, values))).ravel()
 
 
+def least_squares(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The shortest best fit, by pivoted QR, which is several times quicker than NumPy's SVD."""
+    from scipy.linalg import lstsq
+
+    if not matrix.size:
+        return np.zeros(matrix.shape[1], values.dtype)
+    return lstsq(matrix, values, cond=1e-14, lapack_driver="gelsy", check_finite=False)[0]
+
+
 def checked_sparsity(sparsity: int, width: int) -> int:
     """A count of non-zeros, from 1 to `width`."""
     if checks.whole_number("sparsity", sparsity, 1) > width:
@@ -53,12 +62,12 @@ class FlatMap:
     def __init__(self, A: Any) -> None:
         self.operator = as_operator(A)
         stored = self.operator.matrix if isinstance(self.operator, Matrix) else None
-        self._stored = double(stored) if hasattr(stored, "astype") else None
-        if self._stored is None:
+        self.stored: Any = double(stored) if hasattr(stored, "astype") else None
+        if self.stored is None:
             probe = np.random.default_rng(0).standard_normal(self.operator.input_shape)
             self.rows = np.flatnonzero(self.operator.forward(probe))
         else:
-            self.rows = np.arange(self._stored.shape[0])
+            self.rows = np.arange(self.stored.shape[0])
         self.shape = (len(self.rows), math.prod(self.operator.input_shape))
         self.dtype: np.dtype = np.dtype(float if self.operator.is_real else complex)
 
@@ -75,29 +84,29 @@ class FlatMap:
         return output.reshape(self.operator.output_shape)
 
     def columns(self, indices: Any) -> np.ndarray:
-        if self._stored is None:
+        if self.stored is None:
             units = (np.eye(1, self.shape[1], index) for index in indices)
             return np.array([self.forward(unit) for unit in units]).reshape(len(indices), self.shape[0]).T
-        chosen = self._stored[:, indices]
+        chosen = self.stored[:, indices]
         return chosen if isinstance(chosen, np.ndarray) else chosen.toarray()
 
     def column_lengths(self) -> np.ndarray:
         """Taken to be equal for an operator that is not a stored matrix."""
-        if self._stored is None:
+        if self.stored is None:
             return np.ones(self.shape[1])
-        if isinstance(self._stored, np.ndarray):
-            return np.sqrt(np.einsum("ij,ij->j", self._stored.conj(), self._stored).real)
-        return np.sqrt(np.asarray(abs(self._stored).power(2).sum(axis=0)).ravel())
+        if isinstance(self.stored, np.ndarray):
+            return np.sqrt(np.einsum("ij,ij->j", self.stored.conj(), self.stored).real)
+        return np.sqrt(np.asarray(abs(self.stored).power(2).sum(axis=0)).ravel())
 
     def dense(self) -> np.ndarray:
-        if isinstance(self._stored, np.ndarray):
-            return self._stored
+        if isinstance(self.stored, np.ndarray):
+            return self.stored
         height, width = self.shape
         if height * width > _MOST_ENTRIES:
             raise InputError(
                 f"this needs A as a dense matrix, and {height}×{width} is too large: use a smaller A"
             )
-        if self._stored is None and 0 < height < width:
+        if self.stored is None and 0 < height < width:
             return np.array([self.adjoint(np.eye(1, height, row)[0]).conj() for row in range(height)])
         return self.columns(np.arange(width))
 
@@ -124,7 +133,7 @@ class System(FlatMap):
         columns = self.columns(support)
         lengths = np.linalg.norm(columns, axis=0)
         lengths[lengths == 0] = 1
-        values = np.linalg.lstsq(columns / lengths, self.y)[0] / lengths
+        values = least_squares(columns / lengths, self.y) / lengths
         return values, float(np.linalg.norm(columns @ values - self.y))
 
     def spread(self, support: Any, values: np.ndarray) -> np.ndarray:

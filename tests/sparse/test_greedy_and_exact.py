@@ -80,3 +80,12 @@ def test_prony_takes_real_nodes_an_operator_and_a_loose_sparsity():
 def test_bad_input_is_explained(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("complex_", [False, True])
+def test_omp_on_a_large_matrix_tells_apart_columns_that_single_precision_cannot(complex_):
+    A = sparse.gaussian(200, 400, complex=complex_)
+    A = np.hstack([A, A + 1e-9 * sparse.gaussian(200, 400, seed=1)])
+    y = np.random.default_rng(0).standard_normal(200)
+    found, plain = (sparse.omp(matrix, y, 30).solution for matrix in (A, scipy.sparse.csr_array(A)))
+    assert abs(found - plain).max() < 1e-10

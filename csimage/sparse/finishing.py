@@ -1,0 +1,122 @@
+"""From a nearly optimal solution of Ax = y to the exact one.
+
+First-order iterations find the support early and the last digits slowly. Linear algebra on that support gives
+the digits at once. A guess is kept only if weak duality proves it better.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from csimage.engine import Solution
+from csimage.sparse.system import System, least_squares
+
+_MOST_UNKNOWNS = 1 << 16
+_MOST_COLUMNS = 2000
+_MOST_ENTRIES = 1 << 23
+_VISIBLE = 1e-4  # of the largest entry
+_REPAIRS = 8
+
+
+def suits(system: System) -> bool:
+    """Whether columns of A are cheap enough to work with."""
+    return system.shape[1] <= _MOST_UNKNOWNS and bool(system.y.any())
+
+
+def finished(system: System, rough: Solution, tol: float) -> Solution:
+    """`rough`, or an exact solution with a smaller gap, judged against `tol`."""
+    if rough.dual is None or rough.gap is None or rough.stop_reason == "infeasible" or not rough.objective:
+        return rough
+    best = replace(rough, converged=rough.converged and rough.gap <= tol)
+    magnitudes = np.abs(rough.solution).ravel()
+    ranked, dual = np.argsort(-magnitudes), rough.dual.ravel()[system.rows]
+    height, width = system.shape
+    most = min(height - 1, _MOST_COLUMNS, _MOST_ENTRIES // height)
+    visible = int(np.count_nonzero(magnitudes > _VISIBLE * magnitudes.max()))
+    guess = _on_few_columns(system, ranked[: min(most, 2 * visible + 8)], dual)
+    small = height <= min(width, _MOST_COLUMNS) and height * width <= _MOST_ENTRIES
+    if guess is None and small and system.dtype.kind == "f":
+        guess = _at_a_vertex(system, magnitudes)
+    if guess is not None:
+        exact = certified(system, *guess, tol, rough.solver, rough.iterations)
+        if exact.converged or (exact.stop_reason != "infeasible" and (exact.gap or 0) < rough.gap):
+            best = exact
+    return best if best.converged else replace(best, stop_reason="max_iter")
+
+
+def certified(
+    system: System, x: np.ndarray, dual: np.ndarray, tol: float, solver: str, iterations: int
+) -> Solution:
+    """A flat x and a dual value for each row, with the residual and the gap that they prove."""
+    correlations = system.adjoint(dual)
+    dual = dual / max(1.0, float(np.abs(correlations.real if np.isrealobj(x) else correlations).max()))
+    objective, residual = float(np.abs(x).sum()), float(np.linalg.norm(system.forward(x) - system.y))
+    gap = max(0.0, 1 - float(np.vdot(dual, system.y).real) / objective) if objective else 0.0
+    reason = "infeasible" if not residual <= system.rounding else "converged" if gap <= tol else "max_iter"
+    return Solution(
+        solution=x.reshape(system.operator.input_shape),
+        dual=system.shaped_output(dual),
+        objective=objective,
+        residual=residual,
+        gap=gap,
+        converged=reason == "converged",
+        stop_reason=reason,
+        solver=solver,
+        iterations=iterations,
+    )
+
+
+def _on_few_columns(
+    system: System, candidates: np.ndarray, dual: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The exact fit on fewer columns than there are rows, if there is one, with a dual vector to match."""
+    values, residual = system.fit(candidates)
+    if residual > system.rounding:
+        return None
+    needed = np.abs(values) * system.column_lengths()[candidates] > 0.1 * system.rounding
+    support = candidates[needed]
+    values, _ = system.fit(support)
+    # The least change to the dual that gives Aᴴv = sign(x) on the support, and 1 wherever it then overshoots.
+    pinned, targets = support, np.sign(values)
+    for _ in range(_REPAIRS):
+        rows = system.columns(pinned).conj().T
+        dual = dual + least_squares(rows, targets - rows @ dual)
+        correlations = system.adjoint(dual)
+        over = np.setdiff1d(np.flatnonzero(np.abs(correlations) > 1 + 1e-12), pinned)
+        if not len(over) or len(pinned) + len(over) > min(system.shape[0], _MOST_COLUMNS):
+            break
+        pinned, targets = np.append(pinned, over), np.append(targets, np.sign(correlations[over]))
+    return system.spread(support, values).ravel(), dual
+
+
+def _at_a_vertex(system: System, magnitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """Where recovery fails the optimum has a column for each row; a few exchanges complete the set."""
+    from scipy.linalg import qr
+
+    matrix = system.dense()
+    # Pivoting picks the columns that matter most, and passes over any that depend on those before.
+    basis = qr(matrix * (magnitudes / magnitudes.max() + 1e-6) ** 2, mode="r", pivoting=True)[1][
+        : len(matrix)
+    ]
+    try:
+        inverse = np.linalg.inv(matrix[:, basis])
+        for _ in range(4 * len(basis) + 20):
+            values = inverse @ system.y
+            correlations = np.sign(values) @ inverse @ matrix
+            entering = int(np.abs(correlations).argmax())
+            if not abs(correlations[entering]) > 1 + 1e-10:
+                break
+            # As the new entry grows, ‖x‖₁ falls, and its slope rises each time an old entry crosses zero.
+            change = inverse @ matrix[:, entering]
+            shrinking = np.flatnonzero(values * change * correlations[entering] > 0)
+            crossing = shrinking[np.argsort(np.abs(values[shrinking] / change[shrinking]))]
+            slopes = 1 - abs(correlations[entering]) + 2 * np.abs(change[crossing]).cumsum()
+            leaving = crossing[np.argmax(slopes >= 0)]
+            row = inverse[leaving] / change[leaving]
+            inverse -= np.outer(change, row)
+            inverse[leaving], basis[leaving] = row, entering
+        values = np.linalg.solve(matrix[:, basis], system.y)
+        dual = np.linalg.solve(matrix[:, basis].T, np.sign(values))
+    except (np.linalg.LinAlgError, ValueError):  # dependent columns, or no entry that can leave
+        return None
+    return system.spread(basis, values).ravel(), dual
