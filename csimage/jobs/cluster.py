@@ -5,6 +5,7 @@ Files are read and written here, so the workers need no access to them.
 
 import logging
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
@@ -43,8 +44,11 @@ def workers(address: str | None, remark: Callable[[str], None]) -> Iterator[Work
         warnings.filterwarnings("ignore", "Sending large graph")
         with _connect(address) as client:
             cluster = _Cluster(client, remark)
-            cluster.await_worker()
-            _check_versions(client)
+            try:
+                cluster.await_worker()
+                _check_versions(client)
+            except (OSError, CancelledError, RuntimeError):
+                raise ClusterLostError from None
             yield Workers(cluster.spread, cluster.solve, cluster.width)
 
 
@@ -90,7 +94,10 @@ class _Cluster:
             self._remark(
                 f"Waiting for a worker: start one with `dask worker {self._client.scheduler.address}`"
             )
-            self._client.wait_for_workers(1)
+            while not self._client.nthreads():
+                if self._client.status != "running":
+                    raise ClusterLostError
+                time.sleep(_POLL_SECONDS)
         # Twice the threads, so that a worker's next slice travels while it computes; and room for latecomers.
         self.width = min(max(2 * sum(self._client.nthreads().values()), 8), _MOST_SLICES_IN_FLIGHT)
 
