@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csimage.data.evidence import energy_profile
-from csimage.imaging.grid import to_image
+from csimage.data.evidence import energy_profile, transformed
 
 # An axis shorter than this has too few samples to tell a peak from chance.
 _SHORTEST = 8
@@ -51,7 +50,7 @@ def find_centring(kspace: np.ndarray, dimensions: int) -> Centring:
     if min(kspace.shape[-2:]) < _SHORTEST:
         return Centring()
     unshifted = tuple(axis for axis in axes if peaks_at_edge(energy_profile(kspace, axis)))
-    image = np.abs(to_image(Centring(unshifted).shifted(kspace), axes))
+    image = np.abs(transformed(Centring(unshifted).shifted(kspace), axes, inverse=True))
     if unshifted:
         # A bare FFT leaves both origins in the corner; ifftshift of centred k-space only one.
         split = sum(_emptier_middle(image, axis) + _seam_in_middle(image, axis) for axis in unshifted) > 0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from csimage.data.stored import Stored
-from csimage.imaging.grid import middle, to_image, to_kspace
+from csimage.imaging.grid import middle
 
 _PROBE_VALUES = 1 << 20
 
@@ -36,12 +36,18 @@ def normalised(values: np.ndarray) -> np.ndarray:
     return values.astype(np.complex64 if values.dtype.kind == "c" else np.float32, copy=False)
 
 
+def transformed(values: np.ndarray, axes: tuple[int, ...] = (-2, -1), *, inverse: bool = False) -> np.ndarray:
+    """The centred transform through NumPy, since importing SciPy takes longer than opening an array."""
+    transform = np.fft.ifftn if inverse else np.fft.fftn
+    return np.fft.fftshift(transform(np.fft.ifftshift(values, axes), axes=axes, norm="ortho"), axes)
+
+
 def sharpness(values: np.ndarray, axis: int) -> float:
     """How much more concentrated the values are than their transform along an axis, as a logarithm.
 
     Positive along an axis of k-space, negative along one of an image, and near zero for noise and coils.
     """
-    here, there = (np.sum(_power(v) ** 2, dtype=float) for v in (values, to_kspace(values, (axis,))))
+    here, there = (np.sum(_power(v) ** 2, dtype=float) for v in (values, transformed(values, (axis,))))
     return math.log(here / there) if here > 0 else 0.0
 
 
@@ -89,21 +95,38 @@ def anatomy_change(kspace: np.ndarray) -> float:
     Coils see one object through smooth weights, so within a small patch their images are multiples of
     each other. This is the energy that breaks that rule, relative to all that differs between the planes.
     """
-    size = tuple(min(n, 64) for n in kspace.shape[1:])
-    if min(size) < 16:
+    measured = np.asarray((kspace != 0).any(axis=0))
+    size = _full_centre(measured)
+    if size is None:
         return 0.0
     window = np.outer(*(np.hanning(n + 2)[1:-1] for n in size))
-    images = to_image(kspace[:, *middle(kspace.shape[1:], size)] * window)
+    images = transformed(kspace[:, *middle(measured.shape, size)] * window, inverse=True)
     count, rows, columns = len(images), size[0] // 4, size[1] // 4
     patches = images[:, : rows * 4, : columns * 4].reshape(count, rows, 4, columns, 4)
     local = _beyond_rank_one(patches.transpose(1, 3, 0, 2, 4).reshape(-1, count, 16))
     overall = _beyond_rank_one(np.abs(images).reshape(1, count, -1))
-    return local / overall if overall > 1e-6 else 0.0
+    # Noise breaks the rule too. Its power is at most that of a typical sample.
+    noise = float(np.median(_power(kspace[:, measured]))) / math.log(2) * (count - 1) * np.sum(window**2)
+    # In a coarse image a patch is wide enough for a coil's weight to vary, so it proves little.
+    weight = min(1.0, min(size) / 64) ** 2
+    # Slices made from real images have exactly one phase. Coils never have.
+    neighbours = images[:-1].conj() * images[1:]
+    if neighbours.sum().real > 0.999 * np.abs(neighbours).sum():
+        weight *= 4
+    return weight * max(0.0, local - noise) / overall if overall > 1e-6 * np.sum(_power(images)) else 0.0
+
+
+def _full_centre(measured: np.ndarray) -> tuple[int, ...] | None:
+    """The size of a middle block with no gaps, whose aliasing would pass for a change of anatomy."""
+    for most in (64, 48, 32, 24, 16):
+        size = tuple(min(n, most) for n in measured.shape)
+        if min(size) >= 16 and measured[middle(measured.shape, size)].mean() > 0.995:
+            return size
+    return None
 
 
 def _beyond_rank_one(matrices: np.ndarray) -> float:
-    energies = np.linalg.svd(matrices, compute_uv=False) ** 2
-    return float(energies[:, 1:].sum() / (energies.sum() or 1))
+    return float(np.sum(np.linalg.svd(matrices, compute_uv=False)[:, 1:] ** 2))
 
 
 def _power(values: np.ndarray) -> np.ndarray:

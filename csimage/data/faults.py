@@ -9,7 +9,7 @@ from pathlib import Path
 
 from csimage.errors import InputError
 
-_NOISY_LOGGERS = ("nibabel.global", "pydicom", "tifffile", "PIL")
+_NOISY_LOGGERS = ("nibabel.global", "pydicom", "tifffile", "PIL", "imagecodecs")
 _lock = threading.Lock()
 _readers = 0
 _restore = ExitStack()
@@ -19,21 +19,30 @@ _restore = ExitStack()
 def reading(path: Path, kind: str = "") -> Iterator[None]:
     """Report every failure in the block as an InputError about `path`, a file of format `kind`."""
     try:
-        with _quiet():
+        with _quiet(), _as_input_error(kind):
             yield
     except InputError as error:
-        if not str(error).startswith(str(path)):
+        # The innermost block knows best which file is at fault.
+        if vars(error).setdefault("file", path) is path and not str(error).startswith(f"{path}: "):
             error.args = (f"{path}: {error}",)
         raise
+
+
+@contextmanager
+def _as_input_error(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
     except MemoryError:
-        raise InputError(f"{path}: there is not enough memory to read it: free some, or split it") from None
+        raise InputError("there is not enough memory to read it: free some, or split it") from None
     except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
-        raise InputError(f"{error.filename or path}: {error.strerror}: check the name and access") from None
+        raise InputError(f"{error.strerror or 'no such file'}: check the name and access") from None
     except Exception as error:
         # File libraries raise nearly every type of exception on damaged input.
         reason = printable(str(error)) or type(error).__name__
         raise InputError(
-            f"{path}: cannot be read{kind and f' as {kind}'} ({reason}): it may be damaged or cut short; "
+            f"cannot be read{kind and f' as {kind}'} ({reason}): it may be damaged or cut short; "
             "copy or export it again"
         ) from error
 

@@ -63,6 +63,8 @@ def _scan(image: np.ndarray) -> Scan:
     if (missing := np.isnan(image)).any() and not missing.all():
         image = np.where(missing, 0, image)
         notes = ("pixels that are NaN were taken as 0",)
+    if image.dtype.kind == "f" and image.min() < -0.1 * abs(image.max()):
+        notes += ("it has negative values, whose sign a magnitude loses: --real keeps it",)
     if image.ndim == 2:
         return Scan.from_image(image, notes=notes)
     checks.finite("the image", image)

@@ -13,12 +13,13 @@ from csimage.data.centring import find_centring, peaks_at_edge
 from csimage.data.images import COLOUR_NOTE, luminance
 from csimage.data.stored import ALL, Index, Stored
 from csimage.errors import AmbiguousInputError, InputError
-from csimage.imaging.grid import to_kspace
 
 KSPACE_NAME = re.compile(r"k[-_ ]?sp|k[-_]?data|raw|(?<![a-z])k(?![a-z])", re.IGNORECASE)
 IMAGE_NAME = re.compile(r"image|img|recon|phantom|(?<![a-z])ims?(?![a-z])", re.IGNORECASE)
 _AXIS_NAMES = {"c": "coil", "s": "slice", "z": "z", "y": "y", "x": "x"}
 _MOST_COILS_GUESSED = 128
+# By `anatomy_change`, coils differ by 0.1 or less (0.27 if the object wraps), slices of a head by 0.3 to 0.5.
+_SLICES_DIFFER_BY = 0.3
 
 
 @dataclass(frozen=True)
@@ -178,7 +179,7 @@ def _find_domain(
             return "kspace", "it is complex, with gaps where nothing was measured"
         if min(peaked) > 0.2 and sum(peaked) > 0.7 and _peaks_like_kspace(plane):
             return "kspace", "its energy gathers in one sharp peak"
-        spectrum = to_kspace(_planes(values, in_image)[0])
+        spectrum = evidence.transformed(_planes(values, in_image)[0])
         smooth = [sharpness[axis] for axis in in_image]
         if max(smooth) < 0 and sum(smooth) < -0.5 and _peaks_like_kspace(spectrum):
             return "image", "it is complex but varies smoothly"
@@ -222,7 +223,7 @@ def _name_axes(
 ) -> str:
     letters = ["s"] * values.ndim
     letters[plane[0]], letters[plane[1]] = "yx"
-    if values.dtype.kind != "c" and domain == "image":
+    if values.ndim == 2 or (values.dtype.kind != "c" and domain == "image"):
         return "".join(letters)
     others = [axis for axis in range(values.ndim) if axis not in plane]
     if domain == "kspace":
@@ -249,10 +250,10 @@ def _change_along(values: np.ndarray, plane: list[int], axis: int, domain: str) 
     """Below 1 if the planes along an axis could be coils, and the lower the likelier."""
     planes = _planes(values, plane, axis)
     if domain == "image":
-        return evidence.anatomy_change(to_kspace(planes)) / 0.2
+        return evidence.anatomy_change(evidence.transformed(planes)) / _SLICES_DIFFER_BY
     if evidence.pattern_varies(planes):
         return math.inf
-    return evidence.anatomy_change(find_centring(planes, 2).shifted(planes)) / 0.2
+    return evidence.anatomy_change(find_centring(planes, 2).shifted(planes)) / _SLICES_DIFFER_BY
 
 
 def _is_frequency_axis(values: np.ndarray, axis: int, sharpness: float, plane: list[int]) -> bool:

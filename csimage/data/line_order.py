@@ -106,9 +106,15 @@ def _check_one_image(values: np.ndarray, energy: np.ndarray) -> None:
     for side in (envelope[peak:], envelope[peak::-1]):
         if ((side > 0.02) & (side > 15 * np.minimum.accumulate(side))).any():
             raise InputError(_UNORDERED)
-    profiles, mirrored = (np.abs(np.fft.fft(each)) for each in (values, values[..., ::-1]))
-    if np.sum((profiles[1:] - mirrored[:-1]) ** 2) < 0.8 * np.sum((profiles[1:] - profiles[:-1]) ** 2):
+    profiles, mirrored = np.fft.fft(values), np.fft.fft(values[..., ::-1])
+    if _coherence(profiles, profiles) < 0.95 * _coherence(profiles, mirrored):
         raise refusal("an EPI scan (every second line is mirrored)")
+
+
+def _coherence(profiles: np.ndarray, following: np.ndarray) -> float:
+    """How well each line's profile predicts the next one's. Even and odd lines may differ in phase."""
+    products = profiles[:-1].conj() * following[1:]
+    return sum(float(np.abs(products[first::2].sum(axis=(0, 1))).sum()) for first in (0, 1))
 
 
 def _axis(counters: np.ndarray, peak: int | None) -> tuple[int, int]:

@@ -50,6 +50,16 @@ def find_decimal_mark(rows: Sequence[tuple[int, list[str]]], delimiter: str) -> 
     return "," if comma or (either and not point and delimiter == ";") else "."
 
 
+def may_group_thousands(cells: Sequence[list[str]]) -> bool:
+    """Whether a table reads like whole numbers with points between their thousands: 731 beside 2.878."""
+    forms = set[str | int]()
+    for cell in (cell for row in cells for cell in row if cell[-1:].isdigit()):
+        if not re.fullmatch(r"-?(0|[1-9]\d{0,2}(\.\d{3})*)", cell):
+            return False
+        forms.add("grouped" if "." in cell else len(cell))
+    return {"grouped", 3} <= forms
+
+
 def to_numbers(cells: Sequence[list[str]], decimal: str) -> np.ndarray:
     """Rows of text as floats, with NaN for whatever is not a real number."""
     numbers = np.empty((len(cells), len(cells[0])))

@@ -6,7 +6,7 @@ import io
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,11 +14,18 @@ import numpy as np
 
 from csimage.data.atomic import PathLike, replacing
 from csimage.data.faults import printable, reading
-from csimage.data.numerals import find_decimal_mark, is_missing, looks_numeric, to_numbers
+from csimage.data.numerals import (
+    find_decimal_mark,
+    is_missing,
+    looks_numeric,
+    may_group_thousands,
+    to_numbers,
+)
 from csimage.errors import InputError
 
 Row = tuple[int, list[str]]
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_MONTH = re.compile(r"(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*", re.IGNORECASE)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -38,6 +45,7 @@ class Table:
         empty: boolean (row, column); true where a cell is blank or says that it is missing (NA, NaN, ?).
         lines: each row's line in the file, from 1, for messages.
         notes: what was assumed in reading it, a line each.
+        blank_lines: the lines that hold nothing, or only empty cells. In a single column they may be gaps.
     """
 
     header: tuple[str, ...] | None
@@ -46,6 +54,7 @@ class Table:
     empty: np.ndarray
     lines: tuple[int, ...]
     notes: tuple[str, ...] = ()
+    blank_lines: tuple[int, ...] = ()
 
     @property
     def text(self) -> np.ndarray:
@@ -53,19 +62,26 @@ class Table:
         return np.isnan(self.numbers) & ~self.empty
 
 
-def read_table(path: PathLike) -> Table:
-    """Read text separated by commas, semicolons, tabs, bars or spaces, with or without a header."""
+def read_table(path: PathLike, *, short_rows: bool = False) -> Table:
+    """Read text separated by commas, semicolons, tabs, bars or spaces, with or without a header.
+
+    A row that ends early is refused, unless `short_rows` lets it be filled with empty cells.
+    """
     file, notes = Path(path), list[str]()
     with reading(file, "a table"):
         lines = io.StringIO(_decode(file.read_bytes(), notes), newline=None).readlines()
-        delimiter = _find_delimiter(lines)
-        header, rows = _find_body(_split(lines, delimiter), notes)
+        delimiter = _find_delimiter(lines, short_rows)
+        header, rows = _find_body(_split(lines, delimiter), notes, short_rows)
         header = header or _commented_header(lines, rows[0], delimiter)
         cells = [row for _, row in rows]
-        numbers = to_numbers(cells, find_decimal_mark(rows, delimiter))
+        decimal = find_decimal_mark(rows, delimiter)
+        numbers = to_numbers(cells, decimal)
+    if decimal == "." and may_group_thousands(cells):
+        notes.append("points were read as decimal marks: if they separate thousands, save it without them")
     empty = np.isnan(numbers)
     empty[empty] = [is_missing(cells[row][column]) for row, column in np.argwhere(empty).tolist()]
-    return Table(header, cells, numbers, empty, tuple(line for line, _ in rows), tuple(notes))
+    blank = tuple(at for at, line in enumerate(lines, 1) if not line.strip(f'{delimiter}" \t\n'))
+    return Table(header, cells, numbers, empty, tuple(line for line, _ in rows), tuple(notes), blank)
 
 
 def write_table(path: PathLike, header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
@@ -119,7 +135,7 @@ def _split(lines: Sequence[str], delimiter: str) -> list[Row]:
     return [(line, cells) for line, cells in rows if any(cells)]
 
 
-def _find_delimiter(lines: Sequence[str]) -> str:
+def _find_delimiter(lines: Sequence[str], short_rows: bool) -> str:
     """The delimiter that gives rows of one length and the most numbers."""
     sample = [line for line in lines[:400] if line.strip()][
         : max(5, 200_000 // max(map(len, lines), default=1))
@@ -132,6 +148,10 @@ def _find_delimiter(lines: Sequence[str]) -> str:
             return -1.0
         if not rows:
             return 0.0
+        # Under a header, "0,1" among "2" and "3" is a full row among short ones, not a decimal comma.
+        if short_rows and not any(map(looks_numeric, rows[0])):
+            full = [cells for cells in rows if len(cells) >= len(rows[0])]
+            rows = full if len(full) > 2 else rows
         width = _usual_width(rows)
         body = [cells for cells in rows if len(cells) == width]
         filled = [cell for cells in body for cell in cells if cell]
@@ -149,26 +169,18 @@ def _usual_width(rows: Sequence[list[str]]) -> int:
     return max(counts, key=lambda width: (counts[width], width))
 
 
-def _find_body(rows: list[Row], notes: list[str]) -> tuple[tuple[str, ...] | None, list[Row]]:
+def _find_body(
+    rows: list[Row], notes: list[str], short_rows: bool
+) -> tuple[tuple[str, ...] | None, list[Row]]:
     """Set titles, footnotes and the header apart from the rows of data."""
     if not rows:
         raise InputError("it holds no rows of data: export it again")
-    width = _usual_width([cells for _, cells in rows[:1000]])
-    inner = [cells for _, cells in rows[len(rows) // 2 :][:200] if len(cells) == width]
-    numeric = [
-        c for c in range(width) if 2 * sum(looks_numeric(cells[c]) for cells in inner) >= len(inner) > 0
-    ]
-
-    def is_data(cells: list[str]) -> bool:
-        values = [cells[c] for c in numeric if c < len(cells) and not is_missing(cells[c])]
-        count = sum(map(looks_numeric, values))
-        return not numeric or (
-            2 * count > len(values) and (len(cells) == width or all(map(_is_value, cells)))
-        )
-
-    data = [at for at, (_, cells) in enumerate(rows[:100]) if is_data(cells)]
+    start = [cells for _, cells in rows[:1000]]
+    width = _usual_width([cells for cells in start if short_rows and len(cells) > 1] or start)
+    is_data = _judge([cells for _, cells in rows[len(rows) // 2 :][:1000] if len(cells) == width])
+    data = [at for at, (_, cells) in enumerate(rows[:1000]) if is_data(cells)]
     first, last = data[0] if data else 0, len(rows)
-    while last - 1 > first and width > 1 and _is_remark(rows[last - 1][1]):
+    while last - 1 > first and width > 1 and _is_remark(rows[last - 1][1]) and not is_data(rows[last - 1][1]):
         last -= 1
     above, body = rows[:first], rows[first:last]
     names = [row for row in above if sum(map(bool, row[1])) > width // 2 and len(row[1]) >= width - 1]
@@ -176,17 +188,43 @@ def _find_body(rows: list[Row], notes: list[str]) -> tuple[tuple[str, ...] | Non
     skipped = [str(row[0]) for row in above + rows[last:] if row is not header]
     if skipped:
         notes.append(f"skipped as titles or remarks: line {printable(', '.join(skipped), 60)}")
+    if short_rows and (short := [line for line, cells in body if len(cells) < width]):
+        notes.append(
+            f"{len(short)} row(s) end early, the first on line {short[0]}: the rest was taken as empty"
+        )
+        body = [(line, cells + [""] * (width - len(cells))) for line, cells in body]
     body = [(line, _fitted(line, cells, width)) for line, cells in body if not header or cells != header[1]]
     # R leaves the column of row names out of its header.
     named = [""] * (width - len(header[1])) + header[1][:width] if header else None
     used = [c for c in range(width) if (named and named[c]) or any(cells[c] for _, cells in body)]
     if len(used) < width:
+        if len(used) <= max(used, default=0):
+            notes.append("empty columns were left out")
         body = [(line, [cells[c] for c in used]) for line, cells in body]
     return (tuple(named[c] for c in used) if named else None), body
 
 
-def _is_value(cell: str) -> bool:
-    return looks_numeric(cell) or is_missing(cell)
+def _judge(typical: Sequence[list[str]]) -> Callable[[list[str]], bool]:
+    """A test of whether a row is data, like some typical rows, rather than a title or a header."""
+    columns = [[cell for cell in column if not is_missing(cell)] for column in zip(*typical, strict=True)]
+    numeric = [at for at, cells in enumerate(columns) if 2 * sum(map(looks_numeric, cells)) >= len(cells) > 0]
+    forms = [{form for form, count in Counter(map(_form, cells)).items() if count > 1} for cells in columns]
+
+    def is_data(cells: list[str]) -> bool:
+        values = [cells[at] for at in numeric if at < len(cells) and not is_missing(cells[at])]
+        if not numeric or not values:
+            # With no numbers to go by, a row is data if its dates or labels have the usual form.
+            pairs = zip(cells, forms, strict=False)
+            return not numeric or all(is_missing(cell) or _form(cell) in usual for cell, usual in pairs)
+        whole = len(cells) == len(columns) or all(looks_numeric(cell) or is_missing(cell) for cell in cells)
+        return whole and 2 * sum(map(looks_numeric, values)) > len(values)
+
+    return is_data
+
+
+def _form(cell: str) -> str:
+    """A cell with each run of digits as one 0, and, if it has digits, each month's name as one letter."""
+    return re.sub(r"\d+", "0", _MONTH.sub("m", cell) if re.search(r"\d", cell) else cell)
 
 
 def _is_remark(cells: list[str]) -> bool:

@@ -1,6 +1,7 @@
 """A DICOM file or folder: sort its frames into series, and a series into a stack."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -35,10 +36,18 @@ class Series:
 
 def read(request: Request) -> Volume:
     root = request.path
-    files = _files_in(root) if root.is_dir() else [root]
-    if root.name.upper() == "DICOMDIR" and root.is_file():
-        files = _files_in(root.parent)
-    series = _choose(_sort_into_series(files), request.series)
+    for files in _candidates(root.parent if root.name.upper() == "DICOMDIR" and root.is_file() else root):
+        if found := _sort_into_series(files):
+            break
+    else:
+        if files:
+            raise InputError(
+                "it holds DICOM objects but no image (a report, a plan or a spectrum): give an image"
+            )
+        raise InputError(
+            "the folder holds no DICOM files: name one file, or give the folder to csimage batch"
+        )
+    series = _choose(found, request.series)
     frames, stack, where, notes = _arrange(series.frames)
 
     def plane(index: int) -> np.ndarray:
@@ -62,14 +71,14 @@ def read(request: Request) -> Volume:
     )
 
 
-def _files_in(folder: Path) -> list[Path]:
-    """The folder's own DICOM files; if it has none, those of the folders below it."""
+def _candidates(root: Path) -> Iterator[list[Path]]:
+    """A file by itself; or a folder's own DICOM files, and then those of every folder below it."""
+    if not root.is_dir():
+        yield [root]
+        return
     for pattern in ("*", "**/*"):
-        paths = sorted(folder.glob(pattern))
-        files = [path for path in paths if path.name[0] != "." and path.is_file() and _is_image_file(path)]
-        if files:
-            return files
-    raise InputError("the folder holds no DICOM files: name one file, or give the folder to csimage batch")
+        paths = sorted(root.glob(pattern))
+        yield [path for path in paths if path.name[0] != "." and path.is_file() and _is_image_file(path)]
 
 
 def _is_image_file(path: Path) -> bool:
@@ -94,10 +103,6 @@ def _sort_into_series(files: list[Path]) -> list[Series]:
                 if (key, identity) not in seen:
                     seen.add((key, identity))
                     found.setdefault(key, Series(header)).frames.append(frame)
-    if not found:
-        raise InputError(
-            "it holds DICOM objects but no image (a report, a plan or a spectrum): give an image"
-        )
     parts = [part for series in found.values() for part in _by_orientation(series)]
     return sorted(parts, key=lambda series: number(series.header, "SeriesNumber"))
 

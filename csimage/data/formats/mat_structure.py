@@ -44,6 +44,7 @@ def _unpacked(packed: memoryview, order: str) -> tuple[int, memoryview]:
     stream = zlib.decompressobj()
     body = memoryview(stream.decompress(packed, size + 16))[8:]
     limits.check_holds(size, len(body))
+    _require(len(body) < size + 8)
     return kind, body[:size]
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from csimage.imaging.volume import Volume
 
 _ORIENTATION = 0x0112
+_PNG_DEPTH = 24
 
 
 def read(request: Request) -> "Volume":
@@ -28,10 +29,25 @@ def read(request: Request) -> "Volume":
         limits.check_plane(picture.size[::-1])
         name, mode = str(picture.format), picture.mode
         notes = ["only the first frame of the animation was read"] * (getattr(picture, "n_frames", 1) > 1)
-        image = upright(grey(picture, notes), picture.getexif().get(_ORIENTATION, 1), notes)
+        values = _deep_colour(request.path, notes) if name == "PNG" and mode in ("RGB", "RGBA") else None
+        image = upright(
+            grey(picture, notes) if values is None else values, picture.getexif().get(_ORIENTATION, 1), notes
+        )
     return image_volume(
         lambda _: image, {"slice": 1}, image.shape, format=name, details={"mode": mode}, notes=tuple(notes)
     )
+
+
+def _deep_colour(path: Path, notes: list[str]) -> np.ndarray | None:
+    """A PNG with several channels of 16 bits, which Pillow would cut to 8; None for any other."""
+    from csimage.data.images import flatten
+
+    data = path.read_bytes()
+    if data[_PNG_DEPTH] != 16:
+        return None
+    from imagecodecs import png_decode
+
+    return flatten(png_decode(data), notes)
 
 
 def grey(picture: Image.Image, notes: list[str]) -> np.ndarray:

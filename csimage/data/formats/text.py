@@ -15,6 +15,12 @@ def variables(path: Path) -> dict[str, Stored]:
     table = read_table(path)
     notes = list(table.notes)
     values, empty, (top, left) = _numbers(table), table.empty, _labels(table)
+    if table.header and len(values) > 1 and empty[0].all():
+        top = 1  # a row of units, with none to give
+    # A last column with no number in it holds remarks.
+    if values.shape[1] > left + 2 and len(values) > top + 1 and np.isnan(values[top:, -1]).all():
+        values = values[:, :-1]
+        notes.append("the last column holds no numbers, so it was left out")
     for row, column in np.argwhere(~np.isfinite(values[top:, left:]))[:1] + np.array([top, left]):
         cell = table.cells[row][column]
         fault = "has no value" if empty[row, column] else f"holds {printable(cell, 30)!r}, not a number"

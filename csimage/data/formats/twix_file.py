@@ -108,7 +108,7 @@ def measurements(path: Path) -> list[Measurement]:
     size = path.stat().st_size
     with path.open("rb") as file:
         has_table, count = helpers.idea_version_check(file)
-        if not has_table:
+        if not has_table or file.read(15).endswith(b"Config\0"):
             return [Measurement(path, 0, size, is_vb=True)]
         limits.check_holds(hdr_def.MultiRaidFileHeader.itemsize, size)
         file.seek(0)
