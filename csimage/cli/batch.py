@@ -12,7 +12,7 @@ from collections import Counter
 from pathlib import Path
 
 from csimage import data
-from csimage.cli import flags, printing, report
+from csimage.cli import flags, outputs, printing, report
 from csimage.errors import InputError
 from csimage.imaging.result import Progress
 from csimage.jobs import cluster, study
@@ -26,7 +26,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     text = "files, DICOM folders, or folders to search for either"
     parser.add_argument("inputs", metavar="INPUT", nargs="+", help=text)
     add = parser.add_argument_group("output").add_argument
-    add("-o", "--output", type=Path, metavar="DIR", required=True, help="the folder for the results")
+    add("-o", "--output", type=outputs.path, metavar="DIR", required=True, help="the folder for the results")
     add(
         "--format",
         type=lambda text: text.lower().removeprefix("."),

@@ -1,6 +1,7 @@
 """The flags that say where results go, and their checks, which run before any computing."""
 
 import argparse
+import os
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
@@ -8,14 +9,19 @@ from csimage.cli import printing
 from csimage.errors import InputError
 
 
+def path(text: str) -> Path:
+    """The type of a flag that names a place to write. Shells leave the ~ of --output=~/x alone."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (pathlib's raises on an unknown user)
+
+
 def declare(parser: argparse.ArgumentParser, *, output: str | None = None, figure: str | None = None) -> None:
     """Add --json, and -o and --figure where their help is given."""
     group = parser.add_argument_group("output")
     parser.set_defaults(output=None, figure=None, force=False)
     if output:
-        group.add_argument("-o", "--output", type=Path, metavar="OUT", help=output)
+        group.add_argument("-o", "--output", type=path, metavar="OUT", help=output)
     if figure:
-        group.add_argument("--figure", type=Path, metavar="PNG", help=f"{figure} (.png, .pdf or .svg)")
+        group.add_argument("--figure", type=path, metavar="PNG", help=f"{figure} (.png, .pdf or .svg)")
     group.add_argument("--json", action="store_true", help="print one JSON object instead of the report")
     if output or figure:
         group.add_argument("--force", action="store_true", help="replace existing files (never an input)")
@@ -41,6 +47,6 @@ def check(args: argparse.Namespace, *, inputs: Iterable[Path] = (), suffixes: Co
 
 def tell(args: argparse.Namespace, hint: str = "") -> None:
     """End a report with the files written, or with `hint` on how to get one."""
-    written = [str(path) for path in (args.output, args.figure) if path is not None]
+    written = [str(file) for file in (args.output, args.figure) if file is not None]
     if not args.json and (written or hint):
         printing.say(f"Wrote {' and '.join(written)}" if written else f"Nothing was saved: {hint}.")

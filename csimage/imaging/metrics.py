@@ -11,6 +11,7 @@ from csimage import checks
 from csimage.errors import InputError
 
 _WINDOW = 7
+_FARTHEST = 1e60  # times the peak; SSIM takes fourth powers, which must not overflow
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,10 @@ def slice_error(image: np.ndarray, reference: np.ndarray, peak: float) -> SliceE
     """Compare one slice, so that a volume can be scored without holding its reference in memory."""
     from skimage.metrics import structural_similarity
 
-    ours, truth = (np.abs(plane).astype(np.float64) / (peak or 1.0) for plane in (image, reference))
+    unit = peak or 1.0
+    ours, truth = (
+        np.minimum(np.abs(plane), _FARTHEST * unit, dtype=float) / unit for plane in (image, reference)
+    )
     # An axis shorter than the window is mirrored until one window fits.
     missing = [(0, max(0, _WINDOW - length)) for length in truth.shape]
     padded = (np.pad(plane, missing, mode="symmetric") for plane in (ours, truth))

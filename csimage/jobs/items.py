@@ -25,7 +25,7 @@ def find_items(inputs: Sequence[str], job: Job, ledger: Ledger) -> tuple[list[It
     passed_over: list[str] = []
     companions = {os.path.realpath(path) for path in job.companions()}
     found: dict[str, Item] = {}
-    for given in inputs:
+    for given in map(os.path.expanduser, inputs):
         for source in _expanded(given):
             is_folder = os.path.isdir(source)  # noqa: PTH112 (pathlib raises on a name that is too long)
             for each in _search(Path(source), ledger, passed_over) if is_folder else [_main_file(source)]:

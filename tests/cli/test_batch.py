@@ -114,6 +114,12 @@ def test_the_summary_keeps_results_of_earlier_runs(csimage, scans):
     assert statuses() == {"a.npy": "earlier", "b.npy": "done", "c.npy": "done"}
 
 
+def test_a_tilde_that_the_shell_left_means_home(csimage, scans, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert csimage("batch ~/scans/*.npy --output=~/out --method l2 --json").json["done"] == 3
+    assert "a.npy" in visible()
+
+
 def test_a_name_like_a_formula_stays_text(csimage, head):
     np.save("=1+1.npy", head)
     csimage("batch =1+1.npy -o out --method l2")
