@@ -112,7 +112,7 @@ def _tell_choices(args: argparse.Namespace, reading: Reading, question: Ambiguou
         except InputError as error:
             choices[choice] = {"error": str(error)}
     if args.json:
-        printing.print_json("info", {"input": args.input, "option": question.option, "choices": choices})
+        printing.print_json("info", {"input": args.input, "option": question.option, "alternatives": choices})
         return
     printing.say(str(question))
     printing.say()

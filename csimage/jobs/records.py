@@ -64,6 +64,7 @@ def record(outcome: Outcome) -> Record:
     return {
         "input": outcome.source,
         "shape": list(outcome.chosen.result.image.shape),
+        "slices": len(outcome.by_slice),
         "coils": outcome.shown_scan.coils,
         "simulated": outcome.shown_scan.simulated,
         "mask": job.mask_name(outcome.volume),
@@ -74,5 +75,5 @@ def record(outcome: Outcome) -> Record:
         "baseline": figures(outcome.baseline),
         **settings(job),
         "arguments": arguments(outcome.source, job),
-        "slices": [{"slice": index, **figures(scored)} for index, scored in outcome.by_slice.items()],
+        "by_slice": [{"slice": index, **figures(scored)} for index, scored in outcome.by_slice.items()],
     }

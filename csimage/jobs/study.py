@@ -16,8 +16,8 @@ from csimage.jobs.ledger import Item, Ledger
 from csimage.jobs.records import Record
 
 STATUSES = ("done", "skipped", "failed")
-_FACTS = ("simulated", "coils", "acceleration", *records.FIGURES)
-COLUMNS = ("input", "series", "status", "output", "message", "slices", *_FACTS)
+_FACTS = ("slices", "simulated", "coils", "acceleration", *records.FIGURES)
+COLUMNS = ("input", "series", "status", "output", "message", *_FACTS)
 _LARGE = 32 * 2**20  # bytes; such inputs take turns, so that only one is in memory
 
 
@@ -130,7 +130,6 @@ def _row(record: Record, status: str, message: str = "") -> Record:
         "status": status,
         "output": record.get("output"),
         "message": "; ".join(filter(None, [message, *map(str, record.get("warnings", ()))])),
-        "slices": len(record.get("slices", ())) or None,
         **{name: record.get(name) for name in _FACTS},
     }
 

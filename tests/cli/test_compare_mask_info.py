@@ -72,7 +72,7 @@ def test_info_describes_kspace(csimage, head):
 
 def test_info_lists_the_ways_to_read_an_ambiguous_file(csimage, head):
     np.savez("two.npz", first=head, second=head.T)
-    choices = csimage("info two.npz --json").json["choices"]
+    choices = csimage("info two.npz --json").json["alternatives"]
     assert {name: facts["plane"] for name, facts in choices.items()} == {
         "first": [64, 48],
         "second": [48, 64],

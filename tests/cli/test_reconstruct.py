@@ -113,7 +113,7 @@ def test_a_volume_is_scored_on_its_own_peak(csimage, volume):
     images = np.load("x.npy")
     assert record["psnr"] == pytest.approx(psnr(images, volume), abs=1e-3)
     dimmest = 10 * np.log10(volume.max() ** 2 / np.mean((abs(images[4]) - volume[4]) ** 2))
-    assert record["slices"][4]["psnr"] == pytest.approx(dimmest, abs=1e-3)
+    assert record["by_slice"][4]["psnr"] == pytest.approx(dimmest, abs=1e-3)
 
 
 @pytest.mark.parametrize(
