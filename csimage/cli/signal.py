@@ -132,7 +132,7 @@ def _report(record: dict[str, Any]) -> None:
     from csimage.tables.timeline import duration
 
     unit = record["unit"] or ""
-    spacing = f"{duration(record['step'], unit)} apart, from {' and '.join(record['time'])}"
+    spacing = f"in steps of {duration(record['step'], unit)}, from {' and '.join(record['time'])}"
     spacing = spacing if record["time"] else "taken as evenly spaced"
     printing.say(f"{record['input']}: {record['length']:,} times, {spacing}")
     for note in record["notes"]:

@@ -1,13 +1,15 @@
 """Proof that a vector is, or is not, the only one of least ℓ1 norm with its measurements."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from csimage import checks
-from csimage.errors import InputError
+from csimage.errors import InputError, ReconstructionWarning
+from csimage.sparse.convex import basis_pursuit
 from csimage.sparse.system import FlatMap, vector
 
 KINDS = ("optimal", "least-squares")
@@ -24,7 +26,7 @@ class Certificate:
         correlations: Aᴴv, shaped like x; None likewise.
         peak: the largest |Aᴴv| off the support; infinite if there is no v.
         unique: True proves that x is the unique ℓ1 solution, and False that it is not. None leaves it open:
-            a least-squares certificate that fails, or a complex one whose peak is exactly 1.
+            a least-squares certificate that fails, or an optimal one whose peak is too close to 1 to call.
     """
 
     dual: np.ndarray | None
@@ -50,27 +52,40 @@ def dual_certificate(A: Any, x: Any, kind: str = "optimal") -> Certificate:
     dual, _, rank, _ = np.linalg.lstsq(columns.conj().T, signs)
     if rank < len(signs):
         return Certificate(None, None, math.inf, False)
+    floor = None
     if kind == "optimal" and 0 < len(signs) < min(flat.shape):
-        dual = _lowest_peak(dual, columns, flat.dense()[:, ~used])
+        dual, floor = _lowest_peak(dual, columns, flat.dense()[:, ~used])
     correlations = flat.adjoint(dual)
     peak = float(np.abs(correlations[~used]).max(initial=0))
-    settled = kind == "optimal" and (np.isrealobj(dual) or peak > 1 + 10 * _TIE)
-    unique = True if peak < 1 - _TIE else False if settled else None
+    # In a real problem a tie means a second solution. In a complex one it may not.
+    failing = 1 - 2 * _TIE if np.isrealobj(dual) else 1 + _TIE
+    refuted = kind == "optimal" and (peak if floor is None else floor) >= failing
+    unique = True if peak < 1 - _TIE else False if refuted else None
     return Certificate(flat.shaped_output(dual), correlations.reshape(np.shape(x)), peak, unique)
 
 
-def _lowest_peak(dual: np.ndarray, support: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """`dual` moved, orthogonally to the support's columns, to where the others correlate with it least."""
-    import cvxpy
+def _lowest_peak(dual: np.ndarray, support: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, float]:
+    """`dual` moved, orthogonally to the support's columns, to where the others correlate with it least.
+
+    Also a peak that no such move can get below. The search is the dual of a basis pursuit: the h of least ℓ1
+    norm that is orthogonal to every change a move can make, with inner product 1 with the rest.
+    """
     from scipy.linalg import null_space
 
-    free = null_space(support.conj().T)
+    free, start = null_space(support.conj().T), others.conj().T @ dual
     effects, strengths, moves = np.linalg.svd(others.conj().T @ free, full_matrices=False)
     useful = strengths > 1e-12 * np.abs(others).max()
-    if not useful.any():
-        return dual
     # In an orthonormal basis of the possible changes to Aᴴv, the program is well scaled whatever A is.
-    step = cvxpy.Variable(int(useful.sum()), complex=np.iscomplexobj(dual))
-    peak = cvxpy.max(cvxpy.abs(others.conj().T @ dual + effects[:, useful] @ step))
-    cvxpy.Problem(cvxpy.Minimize(peak)).solve(solver="CLARABEL")
-    return dual + free @ (moves[useful].conj().T @ (step.value / strengths[useful]))
+    effects = effects[:, useful]
+    step, floor = -effects.conj().T @ start, 0.0
+    fixed = start + effects @ step
+    if (length := float(np.linalg.norm(fixed))) > 1e-12:
+        rows = np.column_stack([effects, fixed / length]).conj().T
+        with warnings.catch_warnings(
+            action="ignore", category=ReconstructionWarning
+        ):  # the floor still holds
+            found = basis_pursuit(rows, np.eye(1, len(rows), len(rows) - 1)[0], tol=_TIE)
+        floor = length / found.objective
+        if found.dual is not None and found.dual[-1]:
+            step = step + length * found.dual[:-1] / found.dual[-1]
+    return dual + free @ (moves[useful].conj().T @ (step / strengths[useful])), floor

@@ -53,7 +53,7 @@ def basis_pursuit(
 
     measured = system.shaped_output(system.y)
     run = partial(engine.solve, system.operator, measured, epsilon=epsilon, real=real, solver=solver)
-    if epsilon or not tol or (real and system.dtype.kind == "c") or not finishing.suits(system):
+    if epsilon or not tol or (real and system.dtype.kind == "c"):
         return _announced(run(tol=tol, max_iter=max_iter), tol)
     first_tol = tol if solver == "cvxpy" else max(tol, _REVEALING_GAP)
     rough = run(tol=first_tol, max_iter=max_iter)

@@ -5,22 +5,17 @@ the digits at once. A guess is kept only if weak duality proves it better.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from csimage.engine import Solution
 from csimage.sparse.system import System, least_squares
 
-_MOST_UNKNOWNS = 1 << 16
 _MOST_COLUMNS = 2000
 _MOST_ENTRIES = 1 << 23
 _VISIBLE = 1e-4  # of the largest entry
 _REPAIRS = 8
-
-
-def suits(system: System) -> bool:
-    """Whether columns of A are cheap enough to work with."""
-    return system.shape[1] <= _MOST_UNKNOWNS and bool(system.y.any())
 
 
 def finished(system: System, rough: Solution, tol: float) -> Solution:
@@ -31,7 +26,7 @@ def finished(system: System, rough: Solution, tol: float) -> Solution:
     magnitudes = np.abs(rough.solution).ravel()
     ranked, dual = np.argsort(-magnitudes), rough.dual.ravel()[system.rows]
     height, width = system.shape
-    most = min(height - 1, _MOST_COLUMNS, _MOST_ENTRIES // height)
+    most = height - 1 if _factorisable(system, height) else height // 2  # more would converge slowly
     visible = int(np.count_nonzero(magnitudes > _VISIBLE * magnitudes.max()))
     guess = _on_few_columns(system, ranked[: min(most, 2 * visible + 8)], dual)
     small = height <= min(width, _MOST_COLUMNS) and height * width <= _MOST_ENTRIES
@@ -70,23 +65,54 @@ def _on_few_columns(
     system: System, candidates: np.ndarray, dual: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The exact fit on fewer columns than there are rows, if there is one, with a dual vector to match."""
-    values, residual = system.fit(candidates)
-    if residual > system.rounding:
+    columns = _restricted(system, candidates)
+    values = _least_squares(columns, system.y)
+    if np.linalg.norm(columns @ values - system.y) > system.rounding:
         return None
-    needed = np.abs(values) * system.column_lengths()[candidates] > 0.1 * system.rounding
-    support = candidates[needed]
-    values, _ = system.fit(support)
+    support = candidates[np.abs(values) * system.column_lengths()[candidates] > 0.1 * system.rounding]
+    values = _least_squares(_restricted(system, support), system.y)
     # The least change to the dual that gives Aᴴv = sign(x) on the support, and 1 wherever it then overshoots.
-    pinned, targets = support, np.sign(values)
+    pinned, targets, correlations = support, np.sign(values), system.adjoint(dual)
     for _ in range(_REPAIRS):
-        rows = system.columns(pinned).conj().T
-        dual = dual + least_squares(rows, targets - rows @ dual)
+        dual = dual + _least_squares(
+            _restricted(system, pinned), targets - correlations[pinned], adjoint=True
+        )
         correlations = system.adjoint(dual)
         over = np.setdiff1d(np.flatnonzero(np.abs(correlations) > 1 + 1e-12), pinned)
-        if not len(over) or len(pinned) + len(over) > min(system.shape[0], _MOST_COLUMNS):
+        if not len(over) or len(pinned) + len(over) > system.shape[0]:
             break
         pinned, targets = np.append(pinned, over), np.append(targets, np.sign(correlations[over]))
     return system.spread(support, values).ravel(), dual
+
+
+def _factorisable(system: System, count: int) -> bool:
+    """Whether that many columns are cheaper to write out and factorise than to iterate with."""
+    if isinstance(system.stored, np.ndarray):
+        return count <= _MOST_COLUMNS
+    return count * system.shape[1] <= 1 << 18
+
+
+def _restricted(system: System, support: np.ndarray) -> Any:
+    """Some columns of A, as an array or as a SciPy operator."""
+    from scipy.sparse.linalg import LinearOperator
+
+    if _factorisable(system, len(support)):
+        return system.columns(support)
+    return LinearOperator(
+        (system.shape[0], len(support)),
+        lambda values: system.forward(system.spread(support, values)),
+        lambda misfit: system.adjoint(misfit)[support],
+        dtype=system.dtype,
+    )
+
+
+def _least_squares(columns: Any, values: np.ndarray, *, adjoint: bool = False) -> np.ndarray:
+    from scipy.sparse.linalg import lsqr
+
+    if isinstance(columns, np.ndarray):
+        return least_squares(columns.conj().T if adjoint else columns, values)
+    operator = columns.H if adjoint else columns
+    return lsqr(operator, values.astype(columns.dtype), atol=1e-15, btol=1e-15, iter_lim=300)[0]
 
 
 def _at_a_vertex(system: System, magnitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:

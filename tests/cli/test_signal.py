@@ -63,7 +63,7 @@ def test_the_report_the_table_and_the_figure(csimage):
     )
     run = csimage("signal in.csv -o out.csv --mark --figure out.png")
     assert (run.status, run.err) == (0, "")
-    assert "200 times, 1 day apart" in run.out
+    assert "200 times, in steps of 1 day" in run.out
     assert "period 14.3 days, amplitude 3\n" in run.out
     header, *rows = output()
     assert header == ["date", "site", "$level^$", "flow", "$level^$_filled", "flow_filled"]

@@ -64,10 +64,11 @@ def test_knowing_that_x_is_real_doubles_the_fourier_measurements(solver):
     assert np.vdot(found.dual, A @ x).real == pytest.approx(abs(x).sum(), rel=1e-5)
 
 
-def test_it_takes_an_operator_and_never_reads_outside_its_mask():
-    mask = np.random.default_rng(0).random((16, 16)) < 0.6
+@pytest.mark.parametrize("side", [16, 64])
+def test_it_takes_an_operator_and_never_reads_outside_its_mask(side):
+    mask = np.random.default_rng(0).random((side, side)) < 0.6
     A = PartialFourier(mask) @ Wavelet(mask.shape, "haar", 1).H
-    x = sparse.sparse_vector(256, 8, complex=True).reshape(16, 16)
+    x = sparse.sparse_vector(side**2, side**2 // 32, complex=True).reshape(side, side)
     assert abs(sparse.basis_pursuit(A, np.where(mask, A @ x, np.nan)).solution - x).max() < 1e-12
 
 

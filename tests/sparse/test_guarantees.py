@@ -1,5 +1,6 @@
 import itertools
 
+import cvxpy
 import numpy as np
 import pytest
 import scipy.linalg
@@ -119,6 +120,15 @@ def test_the_optimal_certificate_foretells_recovery_on_200_problems():
         assert optimal.peak <= quick.peak + 1e-7
         assert quick.unique in (None, optimal.unique)
     assert 50 < sum(recoveries) < 150
+
+
+@pytest.mark.parametrize("complex_", [False, True])
+def test_the_optimal_peak_agrees_with_cvxpy(complex_):
+    A, x = sparse.gaussian(12, 30, complex=complex_), sparse.sparse_vector(30, 4, complex=complex_)
+    correlations = A.conj().T @ cvxpy.Variable(12, complex=complex_)
+    goal = cvxpy.Minimize(cvxpy.max(cvxpy.abs(correlations[x == 0])))
+    lowest = cvxpy.Problem(goal, [correlations[x != 0] == np.sign(x[x != 0])]).solve("CLARABEL")
+    assert sparse.dual_certificate(A, x).peak == pytest.approx(lowest, rel=1e-5)
 
 
 def test_a_tie_or_dependent_columns_are_not_unique():

@@ -24,7 +24,7 @@ def month_end(n):
 STYLES = {
     "whole": (lambda n: str(5 * n - 20), 5, ""),
     "tenths": (lambda n: f"{n / 10:.1f}", 0.1, ""),
-    "nanoseconds": (lambda n: str(1_700_000_000_000_000_001 + 10 * n), 10, ""),
+    "nanoseconds": (lambda n: str(1_700_000_000_000_000_001 + 1000 * n), 1000, ""),
     "epoch": (lambda n: str(1_800_010_100 + 60 * n), 60, ""),
     "days": (every("%Y-%m-%d", days=1), 1, "day"),
     "digits": (every("%Y%m%d", days=7), 7, "day"),

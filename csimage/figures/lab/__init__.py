@@ -14,11 +14,11 @@ if TYPE_CHECKING:
 Progress = Callable[[int, int], None]
 
 EXPERIMENTS = {
-    "phase-transition": "where basis pursuit stops working, against Donoho and Tanner's curve",
-    "certificate": "the dual vector that proves recovery, and a case where none exists",
-    "sampling": "regular samples at and below Nyquist's rate, against a few random ones",
-    "projection": "the distortion of random projections against their dimension",
-    "pca-vs-cs": "which data PCA compresses best, and which compressed sensing",
+    "phase-transition": "where basis pursuit stops working, against the theory",
+    "certificate": "the dual vector that proves recovery, or failure",
+    "sampling": "sampling at Nyquist's rate, against a few random samples",
+    "projection": "how random projections distort, against their dimension",
+    "pca-vs-cs": "which data suit PCA, and which compressed sensing",
 }
 
 
