@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -15,12 +15,23 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class _QuickCache(caching.FunctionCache):
+    """Before each look-up numba loads its whole compiler, 0.2 s that a hit on our kernels never needs."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls."""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install nor the home folder is writable
         return numba.njit(**_OPTIONS)(function)
+    if all(hasattr(_QuickCache, name) for name in ("_load_overload", "_guard_against_spurious_io_errors")):
+        compiled._cache.__class__ = _QuickCache
+    return compiled
 
 
 def subroutine(function: Callable[..., Any]) -> Any:

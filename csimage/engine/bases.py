@@ -76,7 +76,7 @@ class FourierBasis(Basis):
         whole = [axis for axis in self._all_axes if gram.ndim == 0 and (mask == mask.take([0], axis)).all()]
         self._whole_axes = tuple(whole)
         self._axes = tuple(axis for axis in self._all_axes if axis not in whole)
-        data = self._transform(uncentre(problem.data, self._all_axes), self._whole_axes, inverse=True)
+        data = fft_in_place(uncentre(problem.data, self._all_axes), self._whole_axes, inverse=True)
         self._mask = np.broadcast_to(np.fft.ifftshift(mask), data.shape)
         weights = self._mask
         if problem.real:  # a real image's spectrum is Hermitian, so each sample also measures its mirror
@@ -96,25 +96,21 @@ class FourierBasis(Basis):
     def _mirrored(self, array: np.ndarray) -> np.ndarray:
         return np.roll(np.flip(array, self._axes), 1, self._axes) if self._axes else array
 
-    @staticmethod
-    def _transform(array: np.ndarray, axes: tuple[int, ...], *, inverse: bool = False) -> np.ndarray:
-        return fft_in_place(array, axes, inverse=inverse) if axes else array
-
     def enter(self, x: np.ndarray, measured: np.ndarray) -> None:
-        self._transform(x, self._axes)
+        fft_in_place(x, self._axes)
         if self._inverse_gram is not None:
             fit_kernels.scale(floats(x), self._inverse_gram)
         fit_kernels.gather(x.reshape(-1), self._index, measured)
 
     def leave(self, measured: np.ndarray, x: np.ndarray) -> None:
         fit_kernels.scatter(measured, self._index, x.reshape(-1))
-        self._transform(x, self._axes, inverse=True)
+        fft_in_place(x, self._axes, inverse=True)
 
     def lift(self, values: np.ndarray) -> np.ndarray:
         spectrum = np.zeros(self._mask.shape, values.dtype)
         spectrum.put(self._index.view(np.intp), values / self.gains)
         spectrum *= self._mask
-        return recentre(self._transform(spectrum, self._whole_axes), self._all_axes)
+        return recentre(fft_in_place(spectrum, self._whole_axes), self._all_axes)
 
 
 class IsometricBasis(Basis):

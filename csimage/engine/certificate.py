@@ -9,6 +9,13 @@ from csimage.engine.problem import Problem, inner, length
 from csimage.operators.fft import fft_in_place
 
 
+def filtered(x: np.ndarray, multiplier: np.ndarray) -> np.ndarray:
+    """Apply a multiplier on unshifted frequencies, in place. One with no axes is a plain factor."""
+    axes = tuple(range(-multiplier.ndim, 0))
+    fft_in_place(x, axes)[...] *= multiplier
+    return fft_in_place(x, axes, inverse=True)
+
+
 def free_directions(problem: Problem) -> list[tuple[np.ndarray, np.ndarray]]:
     """Pairs (x, Ax) that span what costs no penalty (constants, for TV), the Ax orthonormal under Re⟨,⟩."""
     gram = problem.gram
@@ -46,12 +53,7 @@ class Certifier:
             overlap = inner(seen, dual)
             dual = dual - overlap * seen
             defect -= overlap * back
-        axes = tuple(range(-self._inverse_gram.ndim, 0))
-        if axes:
-            fft_in_place(defect, axes)
-        defect *= self._inverse_gram
-        if axes:
-            fft_in_place(defect, axes, inverse=True)
+        filtered(defect, self._inverse_gram)
         excess = max(
             float(term.magnitudes(partner / term.weight + term.transform.forward(defect)).max())
             for term, partner in zip(problem.terms, partners, strict=True)

@@ -3,7 +3,6 @@
 Every iterate is feasible, and the fit's optimality condition Σ weight·Kᴴq = Aᴴν is a dual point for free.
 """
 
-import math
 from collections.abc import Iterator
 from itertools import count
 
@@ -16,13 +15,11 @@ from csimage.engine.penalties import Term
 from csimage.engine.problem import Problem, State
 from csimage.simd import floats
 
-import os
-
-_RELAXATION = 1.9
-_MODE = os.environ.get("MODE", "a")
-_KAPPA = float(os.environ.get("KAPPA", 1))
-_FRESH = float(os.environ.get("FRESH", 0.2))
-_EVERY = int(os.environ.get("EVERY", 100))
+_RELAXATION = 1.8
+_STEP_PER_MEAN = 1.7  # the step, as a multiple of the coefficients' mean magnitude
+_FRESHNESS = 0.2  # the dual point spirals in, so its running average proves more than its last value
+_FIRST_EPOCH = 10
+_AVERAGE_FROM = 100
 
 
 class _Split:
@@ -38,6 +35,17 @@ class _Split:
         self.term.transform._forward_into(x, self.fitted)
         penalty, excess = kernels.reflect(*self._flat, self.term.parts, step, relaxation, freshness)
         return self.term.weight * penalty, excess
+
+    def add_to_average(self, count: int) -> None:
+        """Take the state into the mean of the last `count`."""
+        if count == 1:
+            self._average = self._flat[1].copy()
+        else:
+            kernels.mix(self._average, 1 - 1 / count, self._average, 1 / count, self._flat[1])
+
+    def restart_from_average(self, step: float) -> None:
+        self._flat[1][:] = self._average
+        kernels.reflect(*self._flat, self.term.parts, step, 0.0, 0.0)
 
     def rescale(self, ratio: float) -> None:
         """Keep the primal and the dual point, under a step that is `ratio` times the old one."""
@@ -55,11 +63,11 @@ def douglas_rachford(problem: Problem, basis: Basis) -> Iterator[State]:
     groups = sum(split.term.weight * split.state.size / split.term.parts for split in splits)
     # The first fit is the smoothest point that explains the data; it sets the scale of everything.
     fit.apply(x, 1e3 * (problem.lam or 1.0), 0.0)
-    energy, step = kernels.dot(floats(x), floats(x)), _KAPPA * problem.penalty(x) / groups
+    energy, step = kernels.dot(floats(x), floats(x)), _STEP_PER_MEAN * problem.penalty(x) / groups
     step = step or 1.0
     for split in splits:
         split.update(x, step, 1.0, 0.0)
-    old = None
+    epoch_start, epoch_end = 0, _FIRST_EPOCH
     for iteration in count(1):
         splits[0].term.transform._adjoint_into(splits[0].reflected, x)
         for split in splits[1:]:
@@ -67,7 +75,7 @@ def douglas_rachford(problem: Problem, basis: Basis) -> Iterator[State]:
             kernels.mix(floats(x), 1.0, floats(x), split.term.weight, floats(spare))
         if problem.real:
             x.imag = 0
-        freshness = max(_FRESH, 1 / iteration)
+        freshness = max(_FRESHNESS, 1 / iteration)
         fit.apply(x, step, freshness)
         penalties, excesses = zip(*(s.update(x, step, _RELAXATION, freshness) for s in splits), strict=True)
         penalty = sum(penalties)
@@ -85,22 +93,15 @@ def douglas_rachford(problem: Problem, basis: Basis) -> Iterator[State]:
         )
         if problem.needs_more_digits(allowance / (objective or 1.0)):
             return
-        if iteration in (10, 20, 40, 70) or iteration % _EVERY == 0:
-            new = step
-            if _MODE == "a":
-                new = _KAPPA * penalty / groups
-            if _MODE == "p":
-                now = [((s.state + s.reflected), (s.state - s.reflected) / step) for s in splits]
-                if old is not None:
-                    dv = sum(
-                        s.term.weight * np.linalg.norm(a[0] - b[0]) ** 2 for s, a, b in zip(splits, now, old)
-                    )
-                    dq = sum(
-                        s.term.weight * np.linalg.norm(a[1] - b[1]) ** 2 for s, a, b in zip(splits, now, old)
-                    )
-                    if dv > 0 and dq > 0:
-                        new = math.sqrt(step * _KAPPA * math.sqrt(dv / dq))
-                old = now
+        # Long runs circle the optimum slowly, so each of their epochs restarts from its average.
+        averaging = epoch_start >= _AVERAGE_FROM
+        if averaging:
             for split in splits:
-                split.rescale(new / step)
-            step = new
+                split.add_to_average(iteration - epoch_start)
+        if iteration == epoch_end:
+            new_step = max(_STEP_PER_MEAN * penalty / groups, step / 10)
+            for split in splits:
+                if averaging:
+                    split.restart_from_average(step)
+                split.rescale(new_step / step)
+            step, epoch_start, epoch_end = new_step, iteration, iteration + max(_FIRST_EPOCH, iteration // 8)

@@ -18,11 +18,17 @@ class Iterate:
     residual: float
     gap: float | None
     _solution: Callable[[], np.ndarray] = field(repr=False)
+    _dual: Callable[[], np.ndarray | None] = field(repr=False)
 
     @property
     def solution(self) -> np.ndarray:
         """A copy of the iterate, made on request. Ask for it before the callback returns."""
         return self._solution()
+
+    @property
+    def dual(self) -> np.ndarray | None:
+        """The vector that proves `gap`, likewise made on request."""
+        return self._dual()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,6 +92,10 @@ def drive(
     def solution_of(problem: Problem, state: State) -> np.ndarray:
         return _restored(state.solution(), units.data, problem.real, units.dtype)
 
+    def dual_of(problem: Problem, state: State) -> np.ndarray | None:
+        dual = state.dual()
+        return None if dual is None else _restored(dual, units.dual, problem.all_real, units.dtype)
+
     reason = "direct"
     for iteration, (problem, state) in enumerate(runs, 1):
         gap = _gap(problem, state)
@@ -97,6 +107,7 @@ def drive(
                 residual=state.residual * units.data,
                 gap=gap,
                 _solution=partial(solution_of, problem, state),
+                _dual=partial(dual_of, problem, state),
             )
         )
         if solver == "direct":
@@ -110,12 +121,12 @@ def drive(
         else:
             continue
         break
-    x, dual = state.solution(), state.dual()
+    x = state.solution()
     if problem.real:
         x.imag = 0
     return Solution(
         solution=_restored(x, units.data, problem.real, units.dtype),
-        dual=None if dual is None else _restored(dual, units.dual, problem.all_real, units.dtype),
+        dual=dual_of(problem, state),
         objective=state.objective * units.objective,
         residual=length(problem.forward(x) - problem.data) * units.data,
         gap=gap,

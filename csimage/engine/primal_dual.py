@@ -7,17 +7,17 @@ from itertools import count
 import numpy as np
 
 from csimage.engine import kernels
-from csimage.engine.certificate import Certifier
+from csimage.engine.certificate import Certifier, filtered
 from csimage.engine.fista import step_norm
 from csimage.engine.problem import DATA_ROUNDING, Problem, State, length
 from csimage.simd import floats
 
-import os
-
-_RELAXATION = 1.9
+_RELAXATION = 1.8
 _CERTIFY_EVERY = 10
-_DATA_SHARE = float(os.environ.get("SHARE", 0.5))
-_KAPPA = float(os.environ.get("PK", 1))
+# The step, as a multiple of the coefficients' mean magnitude: where G is constant, and where it is not.
+_STEP_PER_MEAN = {True: 2.0, False: 0.25}
+_DATA_RATE = 0.2
+_STIFFEST = 1e4
 
 
 def _mix(out: np.ndarray, first: float, a: np.ndarray, second: float, b: np.ndarray) -> None:
@@ -27,26 +27,39 @@ def _mix(out: np.ndarray, first: float, a: np.ndarray, second: float, b: np.ndar
 class _Iteration:
     """The variables: x, the data's multiplier ν, and one p for each term, with |p| ≤ its weight.
 
-    Each block's dual step is its share of 1 / (primal step · ‖its operator‖²), which ensures convergence.
+    x moves in the metric data_rate·‖A‖² + G / step, which dominates what the dual steps add up to and so
+    ensures convergence. G is the penalty's Fourier multiplier, or failing that its norm.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        norm, terms = step_norm(problem), problem.terms
+        self.problem, self.aim, terms = problem, problem.epsilon, problem.terms
+        self._norm = step_norm(problem)
         self.x = problem.adjoint(problem.data)
-        self.x /= norm**2
+        self.x /= self._norm**2
         shapes = [problem.data.shape, *(term.transform.output_shape for term in terms)]
         self.duals, self.trials = ([problem.zeros(shape) for shape in shapes] for _ in range(2))
         self.defect, self._old_defect, self._spare = (problem.zeros() for _ in range(3))
-        share = (1 - _DATA_SHARE) / sum(term.weight for term in terms)
-        self.rates = [_DATA_SHARE / norm**2]
-        self.rates += [share * term.weight / (1.01 * term.transform.norm() or 1.0) ** 2 for term in terms]
-        self.step = problem.penalty(self.x) / self.x.size or 1.0
-        self.aim = problem.epsilon
+        self._groups = sum(t.weight * math.prod(t.transform.output_shape) / t.parts for t in terms)
+        gram = problem.gram
+        if gram is None:
+            gram = np.array(sum(term.weight * (1.01 * term.transform.norm()) ** 2 for term in terms))
+        self._gram, self._step = gram, 0.0
+        self.retune(problem.penalty(self.x) or self._groups, 0.0)
+
+    def retune(self, penalty: float, price: float) -> None:
+        """Set the steps from the size of the coefficients, and of ν (`price`)."""
+        problem = self.problem
+        self._step = max(_STEP_PER_MEAN[self._gram.ndim == 0] * penalty / self._groups, self._step / 10)
+        # The data's rate lies midway between the curvature of the penalty and that of the data term.
+        softest = self._step * self._norm**2
+        lam = problem.lam or (problem.epsilon / price if problem.epsilon and price else softest / 100)
+        self._data_rate = _DATA_RATE / math.sqrt(softest * max(lam, softest / _STIFFEST))
+        metric = self._data_rate * self._norm**2 + self._gram / self._step
+        self._strides = (_RELAXATION / metric).astype(self.x.real.dtype)
 
     def propose(self) -> tuple[float, float]:
         """Step the duals into `trials`, and find their defect. Returns P(x) and ‖Ax − y‖."""
-        problem, trial, rate = self.problem, self.trials[0], self.rates[0] / self.step
+        problem, trial, rate = self.problem, self.trials[0], self._data_rate
         np.subtract(problem.data, problem.forward(self.x, trial), out=trial)
         residual = length(trial)
         _mix(trial, 1.0, self.duals[0], rate, trial)
@@ -56,12 +69,12 @@ class _Iteration:
             trial *= max(0.0, 1 - rate * self.aim / (length(trial) or 1.0))
         problem.adjoint(trial, self.defect)
         penalty = 0.0
-        for term, dual, trial, rate in zip(
-            problem.terms, self.duals[1:], self.trials[1:], self.rates[1:], strict=True
-        ):
+        for term, dual, trial in zip(problem.terms, self.duals[1:], self.trials[1:], strict=True):
             term.transform._forward_into(self.x, trial)
-            total = kernels.ascend(floats(trial), floats(dual), term.parts, rate / self.step, term.weight)
-            penalty += term.weight * total
+            rate = term.weight / self._step
+            penalty += term.weight * kernels.ascend(
+                floats(trial), floats(dual), term.parts, rate, term.weight
+            )
             term.transform._adjoint_into(trial, self._spare)
             self.defect -= self._spare
         if problem.real:
@@ -71,20 +84,11 @@ class _Iteration:
     def accept(self) -> None:
         """Step x against the extrapolated duals, and over-relax everything."""
         _mix(self._spare, 2.0, self.defect, -1.0, self._old_defect)
-        _mix(self.x, 1.0, self.x, _RELAXATION * self.step, self._spare)
+        self.x += filtered(self._spare, self._strides)
+        if self.problem.real:
+            self.x.imag = 0
         for old, new in zip([self._old_defect, *self.duals], [self.defect, *self.trials], strict=True):
             _mix(old, 1 - _RELAXATION, old, _RELAXATION, new)
-
-    def snapshot(self) -> list[np.ndarray]:
-        """Copies of x and the duals."""
-        return [array.copy() for array in (self.x, *self.duals)]
-
-    def travel(self, since: list[np.ndarray]) -> tuple[float, float]:
-        """How far x and the duals have moved, the latter in the metric of their steps."""
-        moved = [length(now - then) for now, then in zip((self.x, *self.duals), since, strict=True)]
-        return moved[0], math.hypot(
-            *(far / rate**0.5 for far, rate in zip(moved[1:], self.rates, strict=True))
-        )
 
 
 def primal_dual(problem: Problem) -> Iterator[State]:
@@ -92,7 +96,7 @@ def primal_dual(problem: Problem) -> Iterator[State]:
     run, epsilon = _Iteration(problem), problem.epsilon
     certifier = None if problem.gram is None else Certifier(problem)
     bound, dual = (None, None) if certifier is None else (0.0, np.zeros_like(problem.data))
-    start, adapt_at, settled = run.snapshot(), 20, False
+    start, epoch_end, settled = run.x.copy(), 10, False
     for iteration in count(1):
         penalty, residual = run.propose()
         objective, price = problem.objective(penalty, residual), length(run.trials[0])
@@ -118,9 +122,7 @@ def primal_dual(problem: Problem) -> Iterator[State]:
         if problem.lam and problem.needs_more_digits(problem.rounding / problem.lam):
             return
         run.accept()
-        if iteration == adapt_at:
-            primal_way, dual_way = run.travel(start)
-            settled = math.hypot(primal_way, run.step * dual_way) <= problem.tol * length(run.x)
-            if primal_way > 0 and dual_way > 0:
-                run.step *= min(4.0, max(0.25, math.sqrt(_KAPPA * primal_way / dual_way / run.step)))
-            start, adapt_at = run.snapshot(), iteration + max(20, iteration // 4)
+        if iteration == epoch_end:
+            settled = length(run.x - start) <= problem.tol * length(run.x)
+            run.retune(penalty, price)
+            start, epoch_end = run.x.copy(), iteration + max(10, iteration // 4)

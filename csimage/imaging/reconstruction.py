@@ -141,7 +141,7 @@ def _method(options: Options) -> Callable[[Scan, Options, np.ndarray | None, Cal
 
 def _needs_no_method(scan: Scan, options: Options, maps: np.ndarray | None) -> bool:
     """Nothing is missing, and no smoothing was asked for."""
-    if scan.acceleration > 1 or maps is not None:
+    if not scan.is_full or maps is not None:
         return False
     if options.method == "auto":
         return options.strength <= 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from csimage import checks
 from csimage.errors import InputError
-from csimage.imaging.grid import find_acquired, to_kspace
+from csimage.imaging.grid import find_acquired, radius, to_kspace
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -101,6 +101,15 @@ class Scan:
         """Grid points per measured sample. Zero padding does not count."""
         points = self.mask.size if self.acquired is None else np.count_nonzero(self.acquired)
         return float(points / np.count_nonzero(self.mask))
+
+    @property
+    def is_full(self) -> bool:
+        """Whether nothing is missing but a few scattered outer samples, such as rounding turns into zeros."""
+        missing = ~self.mask if self.acquired is None else self.acquired & ~self.mask
+        if not missing.any():
+            return True
+        scattered = all((missing.mean(axis=axis) < 0.25).all() for axis in (0, 1))
+        return bool(self.acceleration < 1.02 and scattered and radius(missing.shape)[missing].min() > 0.1)
 
     def __repr__(self) -> str:
         size = checks.size_text(self.mask.shape)

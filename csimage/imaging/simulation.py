@@ -38,12 +38,12 @@ def simulate(image: Any, mask: Any = None, *, noise: float = 0.0, coils: int = 1
         if scan.coils > 1:
             raise InputError(f"this scan has {scan.coils} coils already: leave out the number of coils")
         kspace = to_kspace(coil_maps(scan.mask.shape, coils).astype(kspace.dtype) * to_image(kspace))
-        if scan.acceleration > 1:
+        if not scan.is_full:
             raise InputError(
                 "coils can be simulated only on an image or full k-space: leave out their number"
             )
     reference = scan.reference
-    if reference is None and scan.acceleration == 1:
+    if reference is None and scan.is_full:
         reference = crop_to(_zero_filled(scan.kspace), scan.image_shape)
     kspace = kspace * kept
     if noise:
@@ -109,6 +109,15 @@ class Sampling:
         checks.number("noise", self.noise)
         checks.whole_number("coils", self.coils, 1)
 
+    def center_for(self, scan: Scan) -> int | None:
+        """The full centre's width. Many coils get one by default, because their maps come from it."""
+        if self.center is not None or max(scan.coils, self.coils) == 1:
+            return self.center
+        shape, acceleration = scan.unpadded_shape, self.acceleration or DEFAULT_ACCELERATION
+        if isinstance(self.mask, str) and self.mask in ("regular", "lines"):
+            return min(_CALIBRATION_WIDTH, int(shape[0] / acceleration / 2))
+        return min(_CALIBRATION_WIDTH, int(math.sqrt(math.prod(shape) / acceleration / 3)))
+
     def pattern(self, scan: Scan) -> np.ndarray:
         """The samples of `scan` that are kept."""
         if self.mask is not None and not isinstance(self.mask, str):
@@ -116,13 +125,7 @@ class Sampling:
         if self.mask is None and self.acceleration is None and not scan.simulated:
             return scan.mask
         kind, acceleration = self.mask or DEFAULT_MASK, self.acceleration or DEFAULT_ACCELERATION
-        shape, center = scan.unpadded_shape, self.center
-        if center is None and max(scan.coils, self.coils) > 1:  # coil maps are calibrated from the centre
-            lines = kind in ("regular", "lines")
-            affordable = (
-                shape[0] / acceleration / 2 if lines else math.sqrt(math.prod(shape) / acceleration / 3)
-            )
-            center = min(_CALIBRATION_WIDTH, int(affordable))
+        shape, center = scan.unpadded_shape, self.center_for(scan)
         kept = np.zeros(scan.mask.shape, bool)
         kept[middle(kept.shape, shape)] = masks.make(kind, shape, acceleration, seed=self.seed, center=center)
         return kept & scan.mask

@@ -7,6 +7,8 @@ PLANE = (-2, -1)
 
 def fft_in_place(array: np.ndarray, axes: tuple[int, ...] = PLANE, *, inverse: bool = False) -> np.ndarray:
     """Transform a complex array where it lies, with the zero frequency at index 0, and return it."""
+    if not axes:
+        return array
     import scipy.fft
 
     transform = scipy.fft.ifftn if inverse else scipy.fft.fftn
