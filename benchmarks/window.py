@@ -62,9 +62,13 @@ def iteration_seconds(image: np.ndarray) -> float:
     scan = cs.simulate(image, cs.masks.random(image.shape, 4))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cs.ReconstructionWarning)
-        # Both stop short of convergence, with the window's tolerance and so its precision.
-        times = best_times({n: lambda n=n: cs.reconstruct(scan, method="l1", max_iter=n) for n in (10, 60)})
-    return (times[60] - times[10]) / 50
+        # The difference of two runs leaves the set-up out.
+        runs = {
+            "one": lambda: cs.reconstruct(scan, method="l1", max_iter=1),
+            "all": lambda: cs.reconstruct(scan, method="l1"),
+        }
+        times = best_times(runs)
+    return (times["all"] - times["one"]) / (runs["all"]().iterations - 1)
 
 
 def resident_megabytes() -> float:

@@ -54,7 +54,7 @@ def sparsified(user, folder, image):
 
 def automatic_with_simulated_coils(user, folder, image):
     user.choose(user.method.method, "Auto")
-    user.session.change_sampling(coils=4, center=12)
+    user.session.change_sampling(coils=4)
     user.type(user.method.numbers["strength"], "1.5")
 
 

@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QLabel
 from csimage import masks
 from csimage.gui.widgets.dialogs import ReadingDialog
 from csimage.imaging import reconstruction
-from tests.support import centred_fft
+from tests.support import centred_fft, centred_ifft
 
 
 def test_a_volume_gets_a_slice_slider(user, image, tmp_path):
@@ -40,12 +40,16 @@ def test_acquired_kspace_has_an_original_only_if_full_and_then_undersampled(user
     user.choose(user.sampling.pattern, "As acquired")
     assert user.main.scan.acceleration == 2
 
-    np.save(tmp_path / "full.npy", centred_fft(image))
+    full = centred_fft(image)
+    full[1, 2] = 0  # a scanner's whole numbers are sometimes zero by chance
+    np.save(tmp_path / "full.npy", full)
     user.open(tmp_path / "full.npy")
     assert list(user.panes) == ["kspace", "result"] and "Choose a pattern" in user.window.stage.lesson.text()
     assert "Read As" in user.window.inspector.notes.text() and "--" not in user.window.inspector.notes.text()
     user.choose(user.sampling.pattern, "Random lines")
-    np.testing.assert_allclose(user.panes["original"].canvas.picture.values, image, atol=1e-5)
+    np.testing.assert_allclose(
+        user.panes["original"].canvas.picture.values, abs(centred_ifft(full)), atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("content", [b"", b"\x93NUMPY\x01\x00", b"\x89HDF\r\n\x1a\n" + bytes(40)])

@@ -80,7 +80,7 @@ def banner(scene: Scene) -> str:
     """Why regular and random sampling come out so differently, or why there is no difference to see."""
     if not scene.recipe.lesson:
         full = (
-            scene.subject.fully_sampled
+            scene.subject.scan.is_full
             and pattern_of(scene.main.sampling, scene.subject.is_image) == "acquired"
         )
         return "This scan is fully sampled. Choose a pattern to undersample it and score the results." * full
@@ -103,7 +103,7 @@ def remarks(scene: Scene) -> tuple[list[str], list[str]]:
     ended = [each.result for each in scene.outcomes if each.scan is main.scan and each.result]
     warnings = list(dict.fromkeys(line for result in ended for line in result.warnings))
     notes = [*main.scan.notes, *(main.result.notes if main.result else ())]
-    if main.scan.reference is None and not subject.fully_sampled:
+    if main.scan.reference is None and not subject.scan.is_full:
         notes.insert(0, "this scan was acquired undersampled, so there is no original to score against")
     if any("--" in note for note in notes):
         notes.append("if the file was read wrongly, use File ▸ Read As")

@@ -42,7 +42,6 @@ def as_python(scene: Scene, masks: Path) -> tuple[str, Path | None]:
     lines = [f"scan = {_call('cs.load', [repr(scene.recipe.source.name)], _reading(scene))}"]
     # On zero-padded k-space a pattern covers the acquired part alone, which takes more than a line to say.
     needs_file = isinstance(sampling.mask, np.ndarray) or (pattern and scan.acquired is not None)
-    needs_file = needs_file or (pattern and sampling.center is None and scene.main.scan.coils > 1)
     mask_file = _mask_file(scene, masks) if needs_file else None
     if mask_file:
         lines.append(f"mask = cs.data.load_mask({str(mask_file)!r}, scan.mask.shape)")
@@ -90,7 +89,8 @@ def _pattern(scene: Scene) -> dict[str, Any]:
     kind = pattern_of(sampling, scene.subject.is_image)
     if kind in ("acquired", "painted"):
         return {}
-    centre = {} if sampling.center is None else {"center": sampling.center}
+    width = sampling.center_for(scene.subject.scan)
+    centre = {} if width is None else {"center": width}
     acceleration = sampling.acceleration or DEFAULT_ACCELERATION
     return {"mask": kind, "acceleration": acceleration, "seed": sampling.seed, **centre}
 

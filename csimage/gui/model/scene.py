@@ -57,7 +57,7 @@ class Scene:
         """Whether it is a full scan with no smoothing asked for, so that every method gives one image."""
         scan, options = self.main.scan, self.main.options
         smoothed = options.lam is not None or options.epsilon is not None or options.strength > 1
-        return scan.reference is None and scan.acceleration == 1 and not smoothed
+        return scan.reference is None and scan.is_full and not smoothed
 
     @property
     def finished(self) -> bool:

@@ -35,11 +35,6 @@ class Subject:
         return self.scan.simulated
 
     @property
-    def fully_sampled(self) -> bool:
-        """Whether any pattern can be tried on it."""
-        return self.scan.acceleration == 1
-
-    @property
     def pixel_ratio(self) -> float:
         """A pixel's width over its height."""
         if self.volume.geometry is None:

@@ -163,7 +163,7 @@ class MainWindow(QMainWindow):
             "redo": session.can_redo and not lesson,
             "read as": not session.recipe.source.is_sample,
             "error": frame is not None and frame.scene.main.scan.reference is not None,
-            "lesson": frame is not None and frame.scene.subject.fully_sampled,
+            "lesson": frame is not None and frame.scene.subject.scan.is_full,
         }
         for name, applies in enabled.items():
             self.commands[name].setEnabled(applies)
