@@ -76,6 +76,12 @@ def has_sampling_gaps(plane: np.ndarray) -> bool:
     return False
 
 
+def all_cross_centre(values: np.ndarray, across: int, along: int, contrast: float) -> bool:
+    """Whether every readout is about as strong, and peaks `contrast` times over: spokes do, lines do not."""
+    each, profile = energy_profile(values, across), energy_profile(values, along)
+    return bool(np.median(each) > 0.3 * each.max() and profile.max() > contrast * np.median(profile))
+
+
 def pattern_varies(values: np.ndarray) -> bool:
     """Whether the planes of (n, y, x) k-space were sampled at different places. Coils never are."""
     measured = values != 0

@@ -183,6 +183,13 @@ def _find_domain(
         smooth = [sharpness[axis] for axis in in_image]
         if max(smooth) < 0 and sum(smooth) < -0.5 and _peaks_like_kspace(spectrum):
             return "image", "it is complex but varies smoothly"
+        if any(evidence.all_cross_centre(plane, axis, 1 - axis, contrast=100) for axis in (0, 1)):
+            raise AmbiguousInputError(
+                "every line of it peaks alike, as in radial or spiral k-space, which cannot be reconstructed "
+                "yet: grid it first, or give --domain if it is Cartesian",
+                "domain",
+                ("kspace", "image"),
+            )
     for text in (name, hint):
         if bool(KSPACE_NAME.search(text)) != bool(IMAGE_NAME.search(text)):
             return "kspace" if KSPACE_NAME.search(text) else "image", "its name says so"

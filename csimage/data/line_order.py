@@ -85,12 +85,7 @@ def _lines(scan: Readouts, plane: np.ndarray) -> np.ndarray:
 
 
 def _check_not_radial(values: np.ndarray) -> None:
-    across, along = evidence.energy_profile(values, 0), evidence.energy_profile(values, 2)
-    if (
-        len(across) >= _FEWEST_LINES
-        and np.median(across) > 0.3 * across.max()
-        and along.max() > 4 * np.median(along)
-    ):
+    if len(values) >= _FEWEST_LINES and evidence.all_cross_centre(values, 0, 2, contrast=4):
         raise refusal(
             "a non-Cartesian scan (radial or spiral: every readout crosses the centre) or a spectrum"
         )

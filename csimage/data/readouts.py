@@ -152,6 +152,9 @@ def _fitted_grid(table: np.ndarray, grid: tuple[int, ...]) -> tuple[tuple[int, .
     """A grid that holds every sample, and its centre, moved if it must be. That changes only image phase."""
     begin, end = table["start"].copy(), table["start"] + 1
     begin[:, 2], end[:, 2] = (table["start"][:, 2] + edge for edge in _kept(table))
+    for starts in map(np.unique, begin.T):
+        if np.diff(starts).max(initial=0) > max(256, np.ptp(starts) // 2):
+            raise InputError("a readout lies far from all the others, so it is damaged: export it again")
     low, high = begin.min(axis=0), end.max(axis=0)
     sizes = np.maximum(grid, high - low)
     if high[0] - low[0] == 1:

@@ -130,6 +130,11 @@ def test_coil_images_are_told_from_kspace(tmp_path):
     assert_allclose(centred_ifft(scan.kspace), coil_images(4), atol=1e-12)
 
 
+def test_spokes_are_not_taken_for_lines(tmp_path):
+    spokes = centred_fft(np.stack([np.roll(head((64, 64)).sum(axis=n % 2), n % 3) for n in range(40)]), 1)
+    refused(write_cfl(tmp_path / "kspace.cfl", spokes.T[None]), "radial")
+
+
 def test_noise_is_ambiguous(saved):
     assert refused(saved(noise((32, 32))), "--domain").option == "domain"
 

@@ -91,6 +91,17 @@ def test_every_format_cut_short_and_corrupted(tmp_path):
     assert (run.returncode, run.stderr) == (0, ""), run.stdout[-40:]
 
 
+def test_a_broken_hdf5_heap_is_found_before_the_library_loops_on_it(tmp_path):
+    WRITERS["fastmri.h5"](path := tmp_path / "x.h5")
+    data = bytearray(path.read_bytes())
+    at = data.index(b"GCOL") + 24
+    data[at : at + 8] = (int.from_bytes(data[at : at + 8], "little") + 16).to_bytes(8, "little")
+    path.write_bytes(data)
+    command = [sys.executable, "-m", "csimage", "info", path]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert (run.returncode, run.stderr.count("\n"), run.stdout) == (2, 1, "")
+
+
 @pytest.mark.parametrize(("content", "words"), [(b"", "empty"), (bytes(range(256)), "not a format")])
 def test_files_of_no_format(tmp_path, content, words):
     (tmp_path / "x.h5").write_bytes(content)

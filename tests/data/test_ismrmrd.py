@@ -123,6 +123,10 @@ def test_a_header_that_claims_too_much_is_refused(tmp_path, size, words):
     refused(write_ismrmrd(tmp_path / "x.h5", ismrmrd_xml((size, size, 1)), lines_of(K)), words)
 
 
+def test_a_wild_line_counter_does_not_inflate_the_grid(tmp_path):
+    refused(write_ismrmrd(tmp_path / "x.h5", XML, [*lines_of(K), {"data": K[:, 0], "line": 9000}]), "damaged")
+
+
 def test_several_scans_in_a_file_are_offered(tmp_path):
     write_ismrmrd(tmp_path / "x.h5", XML, lines_of(K), "one")
     path = write_ismrmrd(tmp_path / "x.h5", XML, lines_of(2 * K), "two")

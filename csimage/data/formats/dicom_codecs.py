@@ -56,8 +56,10 @@ def decode(source: bytes, runner: Any) -> bytes:
         if runner.samples_per_pixel == 3:
             # pydicom converts colours itself, by what the data set says.
             options = {"colorspace": "RGB", "outcolorspace": "RGB"}
-    values = getattr(imagecodecs, name)(source, **options)
+    # A buffer of the frame's size stops a stream that claims more.
+    width = runner.bits_allocated // 8
+    room = bytearray(runner.rows * runner.columns * runner.samples_per_pixel * width)
+    values = getattr(imagecodecs, name)(source, out=room, **options)
     if runner.samples_per_pixel > 1:
         runner.set_option("planar_configuration", int(values.shape[-1] != runner.samples_per_pixel))
-    width = runner.bits_allocated // 8
     return np.ascontiguousarray(values, f"<{values.dtype.kind}{width}").tobytes()

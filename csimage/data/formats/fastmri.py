@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 
 from csimage.data import geometry, limits
-from csimage.data.formats import hdf5, ismrmrd_header
+from csimage.data.formats import hdf5, hdf5_checks, ismrmrd_header
 from csimage.data.request import Request
 from csimage.data.slicing import Block, kspace_volume
 from csimage.data.stored import number_type
@@ -28,12 +28,11 @@ def read(sets: dict[str, h5py.Dataset], request: Request) -> Volume:
     count, plane = kspace.shape[0], kspace.shape[-2:]
     shape = (kspace.shape[1] if len(kspace.shape) == 4 else 1, *plane)
     limits.check_plane(plane, min(count, 1) * shape[0])
-    hdf5.check_stored(sets["kspace"])
+    hdf5_checks.check_stored(sets["kspace"])
     crop = next((sets[name].shape[-2:] for name in _TARGETS if name in sets and sets[name].ndim == 3), plane)
     acquired, where, details = None, None, dict[str, str]()
     if "ismrmrd_header" in sets:
-        hdf5.check_stored(sets["ismrmrd_header"])
-        (encoding, *_), details = ismrmrd_header.parse(sets["ismrmrd_header"][()])
+        (encoding, *_), details = ismrmrd_header.parse(sets["ismrmrd_header"])
         encoding.check_supported()
         recon = encoding.recon
         crop = (recon.matrix[2] or crop[0], recon.matrix[1] or crop[1])

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
-from csimage.data import limits
+from csimage.data.formats.hdf5_checks import check_stored
 from csimage.data.request import Request
 from csimage.data.stored import ALL, Index, Stored, as_complex, number_type
-from csimage.errors import InputError
 
 if TYPE_CHECKING:
     from csimage.imaging.volume import Volume
@@ -72,17 +71,6 @@ def stored(path: Path, data: h5py.Dataset) -> Stored:
             return as_complex(np.asarray(file[name][() if whole else index]))
 
     return Stored(data.shape, np.dtype(number_type(data.dtype)), fetch)
-
-
-def check_stored(data: h5py.Dataset) -> None:
-    """Refuse a data set that was declared but never written, or that needs a missing filter."""
-    settings = data.id.get_create_plist()
-    for at in range(settings.get_nfilters()):
-        if not h5py.h5z.filter_avail(code := settings.get_filter(at)[0]):
-            raise InputError(f"it is compressed by HDF5 plug-in {code}: repack it with h5repack -f GZIP=1")
-    if not data.is_virtual and not data.external:
-        held = min(data.id.get_storage_size(), data.file.id.get_filesize())
-        limits.check_holds(data.nbytes, held * (limits.DEFLATE_RATIO if data.chunks else 1))
 
 
 def _arrays(path: Path, sets: dict[str, h5py.Dataset]) -> dict[str, Stored]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from csimage.data import geometry, readouts
 from csimage.data.formats import hdf5, ismrmrd_header
+from csimage.data.formats.hdf5_checks import POINTER, check_pointers, check_stored, raw_records
 from csimage.data.formats.ismrmrd_header import Encoding
 from csimage.data.readouts import COUNTERS, READOUT, Readouts
 from csimage.data.request import Request, pick
@@ -32,9 +33,8 @@ def read(sets: dict[str, h5py.Dataset], request: Request) -> Volume:
     data = groups[group]
     if "xml" not in data.parent:
         raise InputError("its ISMRMRD header is missing: export it again")
-    hdf5.check_stored(data.parent["xml"])
-    encodings, details = ismrmrd_header.parse(data.parent["xml"][()])
-    heads = _heads(data)
+    encodings, details = ismrmrd_header.parse(data.parent["xml"])
+    heads, pointers = _heads(data)
     is_noise = _flagged(heads, _NOISE)
     is_signal = ~is_noise & ~_flagged(heads, *_AUXILIARY)
     is_apart = is_signal & _flagged(heads, _CALIBRATION) & ~_flagged(heads, _CALIBRATION_AND_IMAGE)
@@ -51,7 +51,7 @@ def read(sets: dict[str, h5py.Dataset], request: Request) -> Volume:
     image, first = table[is_image], heads[is_image][0]
     if readouts.mixes_directions(image) and table["reversed"][_flagged(heads, _PHASE_CORRECTION)].any():
         raise readouts.refusal("an EPI scan")
-    fetch = _fetcher(request.path.absolute(), data.name)
+    fetch = _fetcher(request.path.absolute(), data.name, pointers)
     noise_dwell = float(heads["sample_time_us"][is_noise.argmax()])
     dwell_ratio = noise_dwell / (float(first["sample_time_us"]) or np.inf)
     grid, crop, spacing = _sizes(encoding)
@@ -78,14 +78,25 @@ def _groups(sets: dict[str, h5py.Dataset]) -> dict[str, h5py.Dataset]:
     }
 
 
-def _heads(data: h5py.Dataset) -> np.ndarray:
-    hdf5.check_stored(data)
+def _heads(data: h5py.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """Each acquisition's header, and the pointers to its trajectory and samples if they can be had."""
+    check_stored(data)
     if not len(data):
         raise InputError("it holds no readouts: export it again")
-    # Whole records are read, since HDF5 loads the samples even if only the heads are asked for, and then
-    # never frees them.
-    starts = range(0, len(data), _HEADS_AT_ONCE)
-    return np.concatenate([data[at : at + _HEADS_AT_ONCE]["head"].copy() for at in starts])
+    # Asked for the headers alone, HDF5 would still load every sample in the file.
+    records = raw_records(data)
+    if records is None:
+        parts = [data[at : at + _HEADS_AT_ONCE]["head"].copy() for at in range(0, len(data), _HEADS_AT_ONCE)]
+        return np.concatenate(parts), np.zeros((len(data), 0), POINTER)
+    layout = data.id.get_type()
+
+    def field(name: bytes, dtype: np.dtype) -> np.ndarray:
+        start = layout.get_member_offset(layout.get_member_index(name))
+        return records[:, start : start + dtype.itemsize].copy().view(dtype)
+
+    return field(b"head", data.dtype["head"])[:, 0], np.hstack(
+        [field(b"traj", POINTER), field(b"data", POINTER)]
+    )
 
 
 def _flagged(heads: np.ndarray, *flags: int) -> np.ndarray:
@@ -117,10 +128,11 @@ def _table(heads: np.ndarray, encodings: list[Encoding]) -> np.ndarray:
     return table
 
 
-def _fetcher(path: Path, name: str) -> readouts.Fetch:
+def _fetcher(path: Path, name: str, pointers: np.ndarray) -> readouts.Fetch:
     def fetch(table: np.ndarray) -> list[np.ndarray]:
         rows = table["source"]
         with hdf5.opened(path) as file:
+            check_pointers(file, pointers[rows].ravel())
             is_run = rows[-1] - rows[0] + 1 == len(rows)
             values = file[name][slice(rows[0], rows[-1] + 1) if is_run else rows]["data"]
         return [

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 from xml.etree import ElementTree
 
-import numpy as np
+import h5py
 
 from csimage.data.faults import printable
+from csimage.data.formats.hdf5_checks import read_text
 from csimage.data.readouts import refusal
 from csimage.errors import InputError
 
@@ -54,10 +54,9 @@ class Encoding:
             raise refusal(self.unsupported)
 
 
-def parse(stored: Any) -> tuple[list[Encoding], dict[str, str]]:
+def parse(data: h5py.Dataset) -> tuple[list[Encoding], dict[str, str]]:
     """A header's encodings, and facts about the scan. Only numbers are taken, so none names a patient."""
-    text = stored.ravel()[0] if isinstance(stored, np.ndarray) and stored.dtype.kind in "OS" else stored
-    root = ElementTree.fromstring((text.encode() if isinstance(text, str) else bytes(text)).strip(b"\0 \r\n"))
+    root = ElementTree.fromstring(read_text(data).strip(b"\0 \r\n"))
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     is_epi = (root.findtext("sequenceParameters/sequence_type") or "").strip().upper() == "EPI"
