@@ -113,7 +113,7 @@ def against_scikit_learn() -> None:
 
 
 def _speed_up(what: str, times: dict[str, float], target: float) -> None:
-    detail = f"{1e3 * times['ours']:.4g} ms against {1e3 * times['theirs']:.4g} ms"
+    detail = f"{1e3 * times['ours']:,.1f} ms against {1e3 * times['theirs']:,.1f} ms"
     report(what, times["theirs"] / times["ours"], at_least=target, detail=detail)
 
 

@@ -181,7 +181,7 @@ def _report(record: dict[str, Any], names: list[str]) -> None:
     if record["groups"]:
         printing.say()
         rows = [(g["label"], g["rows"], *(f"{x:.3g}" for x in g["center"][:2])) for g in record["groups"]]
-        printing.say(f"{len(rows):,} groups by {record['label']}:")
+        printing.say(f"{len(rows):,} group{'s' * (len(rows) > 1)} by {record['label']}:")
         _table(("label", "rows", *(f"mean {name}" for name in names[:2])), rows, 1)
     printing.say()
 

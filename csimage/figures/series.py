@@ -59,7 +59,7 @@ def _trace(axes: Any, times: np.ndarray, values: np.ndarray, solution: np.ndarra
     dots = {"marker": "." if few else "", "markersize": 4 if len(times) <= _CLOSE_UP else 2}
     axes.plot(times, values, color=charts.BLUE, linewidth=0.7, label="measured", zorder=3 * few, **dots)
     axes.plot(times, np.where(bridged, solution, np.nan), color=charts.RED, linewidth=1, label="filled")
-    axes.margins(x=0.01)
+    axes.margins(x=0)  # climate models start in the year 1, and matplotlib knows no date before it
     if times.dtype.kind == "M":
         axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
         # Clock times without a date are all in 1900.

@@ -12,6 +12,7 @@ from csimage.errors import InputError
 from csimage.tables.columns import Column, columns_of, find, find_all, listing, placeholder_warnings
 
 MOST_GROUPS = 20
+_LARGEST = 1e140
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,10 @@ def read_features(
             raise InputError(f"under two rows have every value: leave out {emptiest} or others with --ignore")
         notes.append(
             f"left out {np.count_nonzero(~complete)} row(s) with missing values, most of them in {emptiest}"
+        )
+    if (largest := np.abs(points[complete]).max(axis=0)).max() > _LARGEST:
+        raise InputError(
+            f"{used[largest.argmax()].name} reaches {largest.max():g}, too large to square: rescale it"
         )
     if not np.ptp(points[complete], axis=0).any():
         raise InputError(f"{path} has no two rows that differ, so there is nothing to reduce: give more rows")

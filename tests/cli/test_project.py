@@ -98,6 +98,7 @@ def test_bad_flags_are_explained(csimage, table, flags, message):
     assert message in csimage(f"project in.csv {flags}").complaint
 
 
-def test_identical_rows_are_refused(csimage):
-    Path("in.csv").write_text("1,2\n" * 5)
-    assert "no two rows that differ" in csimage("project in.csv").complaint
+@pytest.mark.parametrize(("text", "message"), [("1,2\n" * 5, "no two rows"), ("1,2\n3,1e300\n", "too large")])
+def test_tables_without_a_variance_are_refused(csimage, text, message):
+    Path("in.csv").write_text(text)
+    assert message in csimage("project in.csv").complaint

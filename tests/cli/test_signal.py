@@ -80,6 +80,11 @@ def test_a_long_series_without_times_is_plotted(csimage):
     assert "Around the longest gap" in Path("out.svg").read_text(encoding="utf-8")
 
 
+def test_dates_may_start_in_the_year_one(csimage):
+    write("date,v\n", lambda d: f"{date.min + timedelta(days=int(d))},{cell(d)}", DAYS[~GAPS])
+    assert csimage("signal in.csv --figure out.svg --json").json["length"] == 200
+
+
 def test_a_loggers_placeholder_is_pointed_out_and_can_be_declared(csimage):
     write("t,v\n", lambda d: f"{d},{cell(d, '-999')}")
     assert "add --missing=-999" in csimage("signal in.csv").err
