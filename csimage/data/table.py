@@ -156,9 +156,16 @@ def _find_delimiter(lines: Sequence[str], short_rows: bool) -> str:
         body = [cells for cells in rows if len(cells) == width]
         filled = [cell for cells in body for cell in cells if cell]
         numeric = sum(map(looks_numeric, filled)) / len(filled)
+        # Spaces also lie inside dates and names. Split there, the other delimiters are left in the cells.
+        if delimiter == " " and 2 * sum(any(map(_hides_delimiter, cells)) for cells in body) > len(body):
+            return 0.0
         return len(body) / len(rows) * (numeric + 0.05) * (1 if width > 1 else 0.6)
 
     return max(_DELIMITERS, key=merit)
+
+
+def _hides_delimiter(cell: str) -> bool:
+    return bool(re.search(r"[;,|]", cell)) and not looks_numeric(cell)
 
 
 def _usual_width(rows: Sequence[list[str]]) -> int:

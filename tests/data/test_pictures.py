@@ -59,6 +59,15 @@ def test_float_pages(tmp_path, options):
     assert_array_equal(images(tmp_path / "x.tif"), pages)
 
 
+@pytest.mark.parametrize(
+    ("mode", "compression"), [("1", "group4"), ("L", "jpeg"), ("YCbCr", "jpeg"), ("CMYK", "raw")]
+)
+def test_tiffs_from_scanners_and_cameras(tmp_path, mode, compression):
+    picture = Image.fromarray(GREY).convert(mode)
+    picture.save(tmp_path / "x.tif", compression=compression)
+    assert abs(images(tmp_path / "x.tif")[0] - np.asarray(picture.convert("L"))).mean() < 4
+
+
 def test_a_png_that_claims_too_much(tmp_path):
     Image.fromarray(GREY).save(path := tmp_path / "x.png")
     data = path.read_bytes()

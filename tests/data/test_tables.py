@@ -88,6 +88,13 @@ def test_gaps_in_one_column_and_short_rows(saved):
     assert_array_equal(table.numbers[:, 1], [1, np.nan, np.nan, np.nan, 5])
 
 
+def test_spaces_in_dates_do_not_separate(saved):
+    table = read_table(
+        saved("symbol,date,price\n" + "".join(f"ABC,Jan {n} 2000,{n}.5\n" for n in range(1, 9)))
+    )
+    assert (table.header, table.cells[0]) == (("symbol", "date", "price"), ["ABC", "Jan 1 2000", "1.5"])
+
+
 def test_written_text_is_never_a_formula(tmp_path):
     write_table(tmp_path / "x.csv", ["=a", "b", "c"], [["@x", -1.5, 'one, "two"']])
     rows = list(csv.reader((tmp_path / "x.csv").read_text().splitlines()))

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _AXIS_NAMES = {"T": "time", "C": "channel", "S": "sample"}
 _MIN_IS_WHITE, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 2, 3, 5, 6
+_FAX = (2, 3, 4)
 _MOST_PAGES = 1_000_000
 
 
@@ -96,15 +97,10 @@ def _planes(page: Any, path: Path) -> tuple[np.ndarray, list[str]]:
     from csimage.data.images import flatten, upright
 
     notes: list[str] = []
-    try:
-        # Axes: separate samples, depth, y, x, interleaved samples.
-        pixels = page.asarray(squeeze=False, maxworkers=1).reshape(page.shaped)
-    except (ValueError, NotImplementedError, ImportError) as error:
-        if "imagecodecs" not in str(error):
-            raise
+    if page.photometric in (_CMYK, _YCBCR) or page.compression in _FAX:
         return _through_pillow(path, page.index, notes)[None], notes
-    if page.photometric in (_CMYK, _YCBCR):
-        return _through_pillow(path, page.index, notes)[None], notes
+    # Axes: separate samples, depth, y, x, interleaved samples.
+    pixels = page.asarray(squeeze=False, maxworkers=1).reshape(page.shaped)
     pixels = np.moveaxis(pixels, 0, -1).reshape(*page.shaped[1:4], -1)
     if page.photometric == _PALETTE:
         pixels = page.colormap.T[pixels[..., 0].astype(int)]
@@ -119,7 +115,7 @@ def _planes(page: Any, path: Path) -> tuple[np.ndarray, list[str]]:
 
 
 def _through_pillow(path: Path, index: int, notes: list[str]) -> np.ndarray:
-    """Pillow brings the codecs that tifffile lacks: LZW, JPEG and fax."""
+    """Pillow converts the colour spaces that tifffile leaves as stored, and decodes fax."""
     from PIL import Image
 
     from csimage.data.formats.picture import grey
