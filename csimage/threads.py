@@ -5,7 +5,8 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -13,6 +14,8 @@ Outcome = TypeVar("Outcome")
 _thread = threading.local()
 _pool: ThreadPoolExecutor | None = None
 _pool_lock = threading.Lock()
+_blas_limit: Any = None
+_blas_callers = 0
 
 
 def _forget_pool() -> None:
@@ -46,6 +49,33 @@ def serial() -> Iterator[None]:
         yield
     finally:
         _thread.serial = before
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS off the other cores, where its idle threads would spin in the way of ours.
+
+    The limit is the whole process's, so the first caller in sets it and the last one out lifts it.
+    """
+    global _blas_limit, _blas_callers
+    with _pool_lock:
+        if not _blas_callers:
+            _blas_limit = _blas().limit(limits=1)
+        _blas_callers += 1
+    try:
+        yield
+    finally:
+        with _pool_lock:
+            _blas_callers -= 1
+            if not _blas_callers:
+                _blas_limit.restore_original_limits()
 
 
 def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:

@@ -4,7 +4,16 @@ import numpy as np
 
 from csimage.operators.fft import to_image, to_kspace
 
-__all__ = ["crop_to", "find_acquired", "middle", "radius", "root_sum_of_squares", "to_image", "to_kspace"]
+__all__ = [
+    "crop_to",
+    "find_acquired",
+    "middle",
+    "radius",
+    "root_sum_of_squares",
+    "to_image",
+    "to_kspace",
+    "with_phase_of",
+]
 
 
 def root_sum_of_squares(images: np.ndarray) -> np.ndarray:
@@ -13,6 +22,11 @@ def root_sum_of_squares(images: np.ndarray) -> np.ndarray:
     peak = magnitudes.max() or 1
     magnitudes /= peak
     return np.sqrt(np.einsum("cyx,cyx->yx", magnitudes, magnitudes)) * peak
+
+
+def with_phase_of(model: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
+    """The magnitude with the model's phase, or its sign if the model is real."""
+    return np.where(model == 0, 1, np.sign(model)) * magnitude
 
 
 def middle(shape: tuple[int, ...], block: tuple[int, ...]) -> tuple[slice, ...]:

@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -19,6 +20,7 @@ from csimage.imaging.options import Options
 from csimage.imaging.result import Callback, Progress, Result
 from csimage.imaging.scan import Scan, coils_first
 from csimage.imaging.volume import Volume
+from csimage.threads import one_blas_thread
 
 
 def reconstruct(
@@ -123,7 +125,8 @@ def reconstruct_scan(
             note = "k-space is fully sampled, so the image is its plain transform"
             result = replace(result, objective=None, gap=None, notes=(note,))
     else:
-        result = _method(options)(inner, options, maps, None if callback is None else report)
+        with one_blas_thread() if scan.coils > 1 else nullcontext():
+            result = _method(options)(inner, options, maps, None if callback is None else report)
         result = replace(result, image=finished(result.image))
     return replace(
         result,
@@ -136,7 +139,9 @@ def reconstruct_scan(
 def _method(options: Options) -> Callable[[Scan, Options, np.ndarray | None, Callback | None], Result]:
     if options.method != "auto":
         return solve_convex
-    return lambda s, o, m, c: replace(solve_convex(s, replace(o, method="l1"), m, c), method="auto")
+    from csimage.imaging.auto.method import solve_auto
+
+    return solve_auto
 
 
 def _needs_no_method(scan: Scan, options: Options, maps: np.ndarray | None) -> bool:

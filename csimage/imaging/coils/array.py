@@ -9,7 +9,7 @@ from csimage import checks
 from csimage.errors import InputError
 from csimage.imaging.coils.espirit import calibrate
 from csimage.imaging.coils.mixing import Mixing, choose_mixing, mixed
-from csimage.imaging.grid import root_sum_of_squares
+from csimage.imaging.grid import root_sum_of_squares, with_phase_of
 from csimage.imaging.noise import estimate_noise
 from csimage.imaging.scan import Scan
 from csimage.operators import Sensitivities
@@ -45,8 +45,8 @@ class CoilArray:
         if maps is not None:
             return cls(kspace, maps, estimate_noise(kspace, scan.mask), choices={"map_sets": len(maps)})
         mixing = choose_mixing(scan)
-        noise = estimate_noise(mixed(mixing.forward, kspace), scan.mask)
         kspace = mixed(mixing.forward, kspace)
+        noise = estimate_noise(kspace, scan.mask)
         found = None
         if scan.calibration is not None:
             found = calibrate(mixed(mixing.forward, scan.calibration), scan.calibration.any(axis=0), noise)
@@ -75,17 +75,10 @@ class CoilArray:
         return with_phase_of(seen[0] if np.iscomplexobj(x) else x[0], root_sum_of_squares(self.unmixed(seen)))
 
 
-def with_phase_of(model: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
-    """The magnitude with the model's phase, or its sign if the model is real."""
-    return (
-        magnitude * np.exp(1j * np.angle(model)) if np.iscomplexobj(model) else np.copysign(magnitude, model)
-    )
-
-
 def estimate_maps(scan: Scan) -> np.ndarray:
     """ESPIRiT maps of the scan's own coils: (set, coil, y, x), with two sets where the object folds over.
 
-    Inside the object each set has a root sum of squares of 1; outside, it falls to 0.
+    The first set has a root sum of squares of 1 everywhere; the second only where it is needed.
     """
     if not isinstance(scan, Scan) or scan.coils == 1:
         raise InputError("coil maps need a Scan with several coils: pass Scan.from_kspace(kspace)")

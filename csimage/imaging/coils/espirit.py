@@ -15,7 +15,11 @@ from csimage.imaging.grid import middle
 from csimage.simd import LANES, aligned_zeros
 from csimage.threads import parallel_map
 
-P = dict(region=32, weakest=0.02, noise=1.0, lo1=0.5, hi1=0.8, lo2=0.8, hi2=0.95, fold=0.002, rounds=6, k=6)
+_REGION, _WINDOW = 32, 6
+_WEAKEST = 0.03  # the least singular value that counts as signal, as a share of the greatest
+_SECOND_SET_FADE = (0.65, 0.95)  # the eigenvalues between which the second set comes in
+_LEAST_FOLDED = 2e-4  # the share of the energy that earns a second set
+_FIRST_ROUNDS, _ROUNDS = 50, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,7 @@ class Calibration:
 
 def calibrate(kspace: np.ndarray, mask: np.ndarray, noise: float) -> Calibration | None:
     """Maps for centred (coil, y, x) k-space, or None if too little of its centre is in `mask`."""
-    block = middle(mask.shape, tuple(min(n, P["region"]) for n in mask.shape))
+    block = middle(mask.shape, tuple(min(n, _REGION) for n in mask.shape))
     centre, known = kspace[(..., *block)].astype(np.complex128), mask[block]
     found = _windows(known)
     peak = np.abs(centre).max()
@@ -44,25 +48,23 @@ def calibrate(kspace: np.ndarray, mask: np.ndarray, noise: float) -> Calibration
     size = tuple(int(whole.any(axis=1 - axis).sum()) + window[axis] - 1 for axis in (0, 1))
     seen = np.einsum("scyx,cyx->syx", maps, _blurred(centre, size, mask.shape).conj())
     maps *= np.exp(-1j * np.angle(seen))[:, None]
-    ramps = [(P["lo1"], P["hi1"]), (P["lo2"], P["hi2"])]
-    weights = np.stack(
-        [np.clip((v - lo) / (hi - lo), 0, 1) for v, (lo, hi) in zip(values, ramps, strict=True)]
-    )
-    energies = (abs(seen * weights) ** 2).sum(axis=(1, 2))
-    if energies.sum() < 0.5 * (abs(seen) ** 2).sum():  # the subspace does not explain its own data
+    energies = abs(seen) ** 2
+    if energies[0][values[0] < 0.8].sum() > energies.sum() / 2:  # the subspace does not explain its own data
         return None
-    sets = 2 if energies[1] > P["fold"] * energies[0] and len(kspace) > 2 else 1
-    P["last"] = energies[1] / energies[0], kernels.shape
-    return Calibration(maps[:sets] * weights[:sets, None], (size[0], size[1]))
+    # The first set is not cut off outside the object: a cut in the wrong place costs more than any gains.
+    fade = np.interp(values[1], _SECOND_SET_FADE, (0, 1)).astype(np.float32)
+    maps[1] *= fade
+    folded = len(kspace) > 2 and (energies[1] * fade**2).sum() > _LEAST_FOLDED * energies[0].sum()
+    return Calibration(maps if folded else maps[:1].copy(), (size[0], size[1]))
 
 
 def _windows(known: np.ndarray) -> tuple[tuple[int, int], np.ndarray] | None:
     """The largest window that has enough fully sampled places, and those places."""
-    for size in range(P["k"], 2, -1):
-        # Along an axis sampled for `extent`, a window must leave as many shifts as it has taps, and more.
+    for size in range(_WINDOW, 2, -1):
         if min(known.shape) < 2 * size:
             continue
         whole = sliding_window_view(known, (size, size)).all(axis=(2, 3))
+        # A window that cannot shift further than its own size would take aliasing for signal.
         if min(whole.any(axis=0).sum(), whole.any(axis=1).sum()) > size and whole.sum() >= 3 * size**2:
             return (size, size), whole
     return None
@@ -73,8 +75,8 @@ def _signal_space(rows: np.ndarray, noise: float) -> np.ndarray:
     rows = rows.astype(np.complex64)
     wide = len(rows) < rows.shape[1]
     energies, vectors = np.linalg.eigh(rows.conj() @ rows.T if wide else rows.T @ rows.conj())
-    noise_edge = P["noise"] * noise * (math.sqrt(len(rows)) + math.sqrt(rows.shape[1]))
-    kept = energies > max(noise_edge**2, P["weakest"] ** 2 * energies[-1])
+    noise_edge = noise * (math.sqrt(len(rows)) + math.sqrt(rows.shape[1]))
+    kept = energies > max(noise_edge**2, _WEAKEST**2 * energies[-1])
     return rows.T @ vectors[:, kept] / np.sqrt(energies[kept]) if wide else vectors[:, kept]
 
 
@@ -114,7 +116,7 @@ def _eigenvectors(taps: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray,
         found = aligned_zeros((rows, SETS, coils, 2, LANES), np.float32)
         sizes = aligned_zeros((rows, SETS, LANES), np.float32)
         track_eigenvectors(
-            planar, down, matrix, current.ravel(), found.ravel(), sizes.ravel(), coils, 50, P["rounds"]
+            planar, down, matrix, current.ravel(), found.ravel(), sizes.ravel(), coils, _FIRST_ROUNDS, _ROUNDS
         )
         part, width = np.s_[..., strip * LANES : (strip + 1) * LANES], min(LANES, columns - strip * LANES)
         maps[part].real, maps[part].imag = found[..., :width].transpose(3, 1, 2, 0, 4)

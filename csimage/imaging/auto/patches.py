@@ -1,0 +1,74 @@
+"""A denoiser in the manner of BM3D (Dabov and others, 2007), for complex images."""
+
+from itertools import cycle
+
+import numpy as np
+
+from csimage.imaging.auto import patch_kernels as kernels
+from csimage.imaging.auto.patch_kernels import PATCH, SIZE
+from csimage.simd import aligned_zeros, floats
+from csimage.threads import parallel_map
+
+_SPACING, _MEMBERS, _REACH = 4, 8, 9
+# Moving every patch a little between calls spreads the patches' edges over the image.
+_SHIFTS = ((0, 0), (2, 2), (1, -1), (-1, 1), (0, 2), (2, 0), (1, 1), (-1, -1))
+_LEAST_BAND = 2 * _REACH + SIZE + _SPACING + 2
+_NO_PILOT = np.zeros(0, np.float32)
+
+
+def cosine_shares(mask: np.ndarray) -> np.ndarray:
+    """For each 8×8 cosine, the share of its spectrum that is measured, and so carries the samples' noise."""
+    cosines = np.cos(np.pi * np.outer(np.arange(SIZE), np.arange(SIZE) + 0.5) / SIZE)
+    down, across = (np.fft.fftshift(abs(np.fft.fft(cosines, n)) ** 2, 1) for n in mask.shape)
+    shares = np.einsum("ux,vx->uv", np.einsum("uy,yx->ux", down, mask), across)
+    return shares / np.outer(down.sum(axis=1), across.sum(axis=1))
+
+
+class PatchFilter:
+    """Filters complex64 images of one shape, at least 8×8. Real and imaginary parts shrink separately.
+
+    Work is split into bands of rows, tall enough that no two even bands, or odd ones, touch a pixel in
+    common. So threads need no locks, and the sums do not depend on how many there are.
+    """
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._shape, self._shifts = shape, cycle(_SHIFTS)
+        self._sums, self._weights = (floats(aligned_zeros(shape, np.complex64)) for _ in range(2))
+        self._bands = self._groups_of(1)
+
+    def _groups_of(self, members: int) -> list[np.ndarray]:
+        rows, columns = (np.array([*range(0, n - SIZE, _SPACING), n - SIZE]) for n in self._shape)
+        groups = np.zeros((len(rows), len(columns), members, 2), np.int32)
+        groups[..., 0, 0], groups[..., 0, 1] = rows[:, None], columns
+        bands = max(self._shape[0] // _LEAST_BAND // 4 * 4, 1)
+        return [band.reshape(-1, members, 2) for band in np.array_split(groups, bands)]
+
+    def group_by(self, guide: np.ndarray) -> None:
+        """From now on, filter each patch together with those nearby that are most like it in `guide`."""
+        self._bands = self._groups_of(_MEMBERS)
+
+        def match(band: np.ndarray) -> None:
+            kernels.match_patches(floats(guide), self._shape[1], band, _REACH, np.empty(_MEMBERS, np.float32))
+
+        parallel_map(match, self._bands)
+
+    def apply(self, image: np.ndarray, powers: np.ndarray, pilot: np.ndarray | None = None) -> None:
+        """Filter in place. `powers` is (y frequency, x frequency, real or imaginary) squared thresholds.
+
+        With a `pilot`, an earlier estimate of the clean image, it is the noise power of a Wiener filter.
+        """
+        table = np.maximum(powers.swapaxes(0, 1), 1e-12).astype(np.float32).ravel()
+        self._sums.fill(0)
+        self._weights.fill(0)
+        images, shift = (floats(image), _NO_PILOT if pilot is None else floats(pilot)), next(self._shifts)
+
+        def run(band: np.ndarray) -> None:
+            members = band.shape[1]
+            scratch = aligned_zeros([2 * members * PATCH], np.float32), np.empty(members, np.intp)
+            kernels.filter_groups(
+                *images, self._shape[1], band, *shift, table, self._sums, self._weights, *scratch
+            )
+
+        for parity in (0, 1):
+            parallel_map(run, self._bands[parity::2])
+        np.divide(self._sums, self._weights, out=floats(image))
