@@ -80,8 +80,7 @@ def command(args: argparse.Namespace) -> None:
 def _masks(args: argparse.Namespace, scan: Scan) -> list[str | None]:
     if args.mask:
         return list(dict.fromkeys(args.mask))
-    # Quantised k-space has a few exact zeros even when all of it was measured.
-    return [None] if scan.acceleration > 1.05 and args.acceleration is None else list(MASKS)
+    return [None] if not scan.is_full and args.acceleration is None else list(MASKS)
 
 
 def _job(args: argparse.Namespace, mask: str | None, method: str) -> Job:
