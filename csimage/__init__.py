@@ -11,6 +11,7 @@ from csimage.errors import InputError, ReconstructionWarning
 if TYPE_CHECKING:
     from csimage import data, engine, masks, operators, reduction, sparse
     from csimage.data import load, save
+    from csimage.imaging.coils.array import estimate_maps
     from csimage.imaging.metrics import score
     from csimage.imaging.reconstruction import reconstruct
     from csimage.imaging.result import Progress, Result
@@ -29,6 +30,7 @@ __all__ = [
     "Volume",
     "data",
     "engine",
+    "estimate_maps",
     "load",
     "masks",
     "operators",
@@ -45,6 +47,7 @@ _HOMES = {
     "Result": "imaging.result",
     "Scan": "imaging.scan",
     "Volume": "imaging.volume",
+    "estimate_maps": "imaging.coils.array",
     "load": "data",
     "reconstruct": "imaging.reconstruction",
     "save": "data",

@@ -18,7 +18,7 @@ from csimage.imaging.scan import Scan
 from csimage.operators import Operator, PartialFourier, Wavelet
 
 # The default λ for many coils: this multiple of the noise, and at least this share of the image's peak.
-_LAM_PER_NOISE = {"l1": 0.5, "tv": 0.3, "l1+tv": 0.3}
+_LAM_PER_NOISE = {"l1": 0.25, "tv": 0.2, "l1+tv": 0.25}
 _LEAST_LAM = 1e-3
 
 
@@ -119,18 +119,12 @@ def _weights(scan: Scan, options: Options, model: _Model) -> tuple[dict[str, Any
         return {"epsilon": options.epsilon}, {}
     noise = model.noise()
     if options.epsilon == "auto":
-        samples = (
-            model.data.size // scan.mask.size * scan.mask.sum()
-            if model.data.shape[-2:] == scan.mask.shape
-            else model.data.size
-        )
-        epsilon = noise * math.sqrt(samples)
-        if (
-            options.real or not model.operator.is_partial_isometry
-        ):  # no image may fit as well as the noise says
-            nearest = engine.solve(
-                model.operator, model.data, lam=0, real=options.real and not model.joint, max_iter=30
-            )
+        coils = 1 if model.data is scan.kspace else len(model.data)
+        epsilon = noise * math.sqrt(coils * np.count_nonzero(scan.mask))
+        if options.real or not model.operator.is_partial_isometry:
+            # The model may be unable to fit as closely as the noise alone would allow.
+            real = options.real and not model.joint
+            nearest = engine.solve(model.operator, model.data, lam=0, real=real, max_iter=30)
             epsilon = max(epsilon, 1.05 * nearest.residual)
         return {"epsilon": epsilon}, {"noise": noise, "epsilon": epsilon}
     peak = float(np.abs(zero_filled(scan, real=False).image).max())

@@ -23,7 +23,7 @@ from csimage.threads import parallel_map
 
 _TYPICAL_NOISE = 0.035  # as a share of the peak, like the two below
 _LEAST_THRESHOLD = 0.003
-_MOST_NOISE_PUT_BACK = 0.036
+_MOST_NOISE_PUT_BACK = 0.05
 
 
 def solve_auto(scan: Scan, options: Options, maps: np.ndarray | None, callback: Callback | None) -> Result:

@@ -1,0 +1,212 @@
+"""The cost of an iteration, and the time to an answer, beside an FFT pair and the peers."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import scipy.fft
+
+import csimage as cs
+from benchmarks import peers
+from benchmarks.cases import with_phase
+from benchmarks.harness import best_times, heading, report
+from csimage.operators.fft import fft_in_place, uncentre
+from csimage.threads import serial
+
+LAM = 0.003
+
+
+def brain_scan(size: int = 256, coils: int = 1) -> cs.Scan:
+    """The sample brain, peaking at 1 under a smooth phase, in single precision, at 4× with a little noise."""
+    import skimage.transform
+
+    image = with_phase(skimage.transform.resize(cs.data.sample("brain").astype(float), (size, size)), 0)
+    mask = cs.masks.random(image.shape, 4, center=24 if coils > 1 else None)
+    return cs.simulate(image, mask, noise=0.003, coils=coils)
+
+
+def iteration_times(scan: cs.Scan, few: int, many: int, repeats: int) -> dict[str, float]:
+    """Seconds for an FFT pair and for each method's iteration, the set-up taken out by difference."""
+    plane = scan.kspace.copy()
+
+    def pairs() -> None:
+        for _ in range(many - few):
+            scipy.fft.ifft2(scipy.fft.fft2(plane, overwrite_x=True), overwrite_x=True)
+
+    runs: dict[str, Callable[[], object]] = {"pair": pairs}
+    for method in ("l1", "tv"):
+        for count in (few, many):
+            runs[f"{method} {count}"] = partial(cs.reconstruct, scan, method=method, tol=0, max_iter=count)
+    times = best_times(runs, repeats)
+    seconds = {method: times[f"{method} {many}"] - times[f"{method} {few}"] for method in ("l1", "tv")}
+    return {name: total / (many - few) for name, total in {**seconds, "pair": times["pair"]}.items()}
+
+
+def per_iteration(scan: cs.Scan) -> None:
+    heading("An iteration, 256×256 complex64")
+    times = iteration_times(scan, 10, 90, 15)
+    for method in ("l1", "tv"):
+        detail = f"{times[method] * 1e3:.2f} ms against {times['pair'] * 1e3:.2f}"
+        report(f"{method} iteration / FFT pair", times[method] / times["pair"], at_most=2.5, detail=detail)
+    with peers.bart_on(scan) as bart:
+        runs = {str(n): partial(bart.run, f"pics -S -l1 -r {LAM} -i {n} k maps1 x") for n in (10, 110)}
+        theirs = best_times(runs, 3)
+    each = (theirs["110"] - theirs["10"]) / 100
+    report("bart pics -l1 iteration / ours", each / times["l1"], at_least=6, detail=f"{each * 1e3:.1f} ms")
+    for method in ("l1", "tv"):
+        report(f"{method} iterations to a gap of 1e-3", cs.reconstruct(scan, method=method).iterations)
+
+
+def synthesis_problem(scan: cs.Scan) -> tuple[object, np.ndarray]:
+    """From wavelet coefficients to measured samples, on our own kernels so that peers lose nothing there."""
+    import pylops
+
+    wavelet, index = cs.operators.Wavelet(scan.mask.shape), np.flatnonzero(np.fft.ifftshift(scan.mask))
+
+    def forward(coefficients: np.ndarray) -> np.ndarray:
+        return fft_in_place(wavelet.adjoint(coefficients.reshape(scan.mask.shape).astype(np.complex64))).take(
+            index
+        )
+
+    def adjoint(samples: np.ndarray) -> np.ndarray:
+        kspace = np.zeros(scan.mask.shape, np.complex64)
+        kspace.put(index, samples)
+        return wavelet.forward(fft_in_place(kspace, inverse=True)).ravel()
+
+    operator = pylops.FunctionOperator(forward, adjoint, index.size, scan.mask.size, dtype="complex64")
+    return operator, uncentre(scan.kspace).take(index)
+
+
+def stock_problem(scan: cs.Scan) -> tuple[object, np.ndarray]:
+    """The same map from PyLops' own operators, as its users would build it."""
+    import pylops
+
+    shape, index = scan.mask.shape, np.flatnonzero(np.fft.ifftshift(scan.mask))
+    wavelet = pylops.signalprocessing.DWT2D(shape, wavelet="db4", level=4, dtype="complex64")
+    fourier = pylops.signalprocessing.FFT2D(shape, norm="ortho", engine="scipy", dtype="complex64")
+    sampling = pylops.Restriction(scan.mask.size, index, dtype="complex64")
+    return sampling @ fourier @ wavelet.H, uncentre(scan.kspace).take(index)
+
+
+def fewest(reaches: Callable[[int], bool], most: int = 4000) -> int:
+    """The iterations that a peer needs, to within a tenth."""
+    low, high = 0, 16
+    while high < most and not reaches(high):
+        low, high = high, 2 * high
+    while high - low > high / 10:
+        middle = (low + high) // 2
+        low, high = (low, middle) if reaches(middle) else (middle, high)
+    return high
+
+
+def to_an_answer(
+    scan: cs.Scan, build: Callable, title: str, targets: tuple[float | None, float | None]
+) -> None:
+    import pylops
+    import spgl1
+
+    heading(f"Time to an answer; the peers {title}, stopped the moment they are as good")
+    operator, data = build(scan)
+    pursuit, penalised = (partial(cs.reconstruct, scan, method="l1", **form) for form in ({}, {"lam": LAM}))
+    ours = pursuit()
+    bound, goal = ours.objective * (1 - ours.gap), penalised().objective
+
+    def run_spgl1(count: int) -> np.ndarray:
+        return spgl1.spg_bp(operator, data, iter_lim=count, iscomplex=True, opt_tol=1e-6, bp_tol=1e-8)[0]
+
+    def run_fista(count: int) -> np.ndarray:  # its cost has no ½, so its weight is twice ours
+        return pylops.optimization.sparsity.fista(operator, data, niter=count, eps=2 * LAM, alpha=1.0, tol=0)[
+            0
+        ]
+
+    def pursuit_reached(count: int) -> bool:
+        x = run_spgl1(count)  # its iterates are not feasible: the nearest point that is stands for each
+        return np.abs(x + operator.rmatvec(data - operator.matvec(x))).sum(dtype=float) * (1 - 1e-3) <= bound
+
+    def penalised_reached(count: int) -> bool:
+        x = run_fista(count).ravel()
+        return np.linalg.norm(data - operator.matvec(x)) ** 2 / 2 + LAM * np.abs(x).sum(dtype=float) <= goal
+
+    contests = [
+        ("spgl1 / our basis pursuit to a gap of 1e-3", run_spgl1, pursuit_reached, pursuit),
+        ("PyLops FISTA / ours, to the same objective", run_fista, penalised_reached, penalised),
+    ]
+    for (what, run, reached, our_run), target in zip(contests, targets, strict=True):
+        count = fewest(reached)
+        times = best_times({"theirs": partial(run, count), "ours": our_run}, 2)
+        detail = f"{times['theirs']:.2f} s ({count} iterations) against {times['ours']:.3f}"
+        report(what, times["theirs"] / times["ours"], at_least=target, detail=detail)
+
+
+def whole_reconstructions() -> None:
+    heading("auto in a warm process against one BART run, 256×256")
+    for coils, target in ((1, 3), (8, 4)):
+        scan = brain_scan(coils=coils)
+        with peers.bart_on(scan) as bart:
+
+            def run_bart(bart: peers.Bart = bart, coils: int = coils) -> None:
+                if coils > 1:
+                    bart.run("ecalib -m 1 k maps1")
+                bart.run(f"pics -S -l1 -r {LAM} -i 100 k maps1 x")
+
+            def one_core(scan: cs.Scan = scan) -> None:
+                with serial():
+                    cs.reconstruct(scan)
+
+            times = best_times({"bart": run_bart, "ours": partial(cs.reconstruct, scan), "one": one_core}, 4)
+        detail = f"{times['bart']:.2f} s against {times['ours']:.2f}"
+        report(f"BART / auto, {coils} coil(s)", times["bart"] / times["ours"], at_least=target, detail=detail)
+        report("  auto on one core / on all", times["one"] / times["ours"])
+
+
+def peak_memory(scan: cs.Scan, **options: object) -> tuple[float, float]:
+    """Bytes resident in a new process: once warmed up on a small scan, and at its peak on this one."""
+    program = """
+import json, re, sys, numpy as np, csimage as cs
+def status(key): return 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+options = json.loads(sys.argv[2])
+cs.reconstruct(cs.simulate(np.eye(64, dtype="f4"), cs.masks.random((64, 64))), **options)
+before = status("VmRSS")
+cs.reconstruct(np.load(sys.argv[1]), **options)
+print(before, status("VmHWM"))
+"""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(file := f"{folder}/k.npy", scan.kspace)
+        printed = subprocess.check_output([sys.executable, "-c", program, file, json.dumps(options)])
+    before, peak = map(float, printed.split())
+    return before, peak
+
+
+def large_problems() -> None:
+    heading("Large problems")
+    scan = brain_scan(2048)
+    times = iteration_times(scan, 2, 9, 3)
+    for method in ("l1", "tv"):
+        detail = f"{times[method] * 1e3:.0f} ms against {times['pair'] * 1e3:.0f}"
+        report(
+            f"2048×2048 {method} iteration / FFT pair",
+            times[method] / times["pair"],
+            at_most=3,
+            detail=detail,
+        )
+        before, peak = peak_memory(scan, method=method, tol=0, max_iter=120)
+        report(f"2048×2048 {method} memory, in images", (peak - before) / scan.kspace.nbytes, at_most=20)
+    image = np.pad(np.abs(brain_scan(368).reference), [(136, 136), (0, 0)])
+    scan = cs.simulate(image, cs.masks.lines(image.shape, 4, center=24), coils=32, noise=0.005)
+    report("32 coils, 640×368, auto: the whole process, GB", peak_memory(scan)[1] / 1e9, at_most=1)
+
+
+def main() -> None:
+    scan = brain_scan()
+    per_iteration(scan)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the peers' own
+        to_an_answer(scan, stock_problem, "on PyLops' operators", (20, 10))
+        to_an_answer(scan, synthesis_problem, "lent our kernels", (None, None))
+    whole_reconstructions()
+    large_problems()
