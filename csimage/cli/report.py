@@ -10,6 +10,7 @@ from csimage.cli import printing
 from csimage.imaging.result import Callback, Progress
 from csimage.imaging.scan import Scan
 from csimage.imaging.volume import Volume
+from csimage.jobs.records import flag
 
 # A figure's key in a record, its heading, and its format.
 _COLUMNS = (
@@ -73,7 +74,8 @@ def figures_table(labels: Sequence[str], records: Sequence[Mapping[str, Any]]) -
 
 def choices(chosen: Mapping[str, Any]) -> str:
     """What a method chose for itself, on one line. Values that differ between slices become a range."""
-    return ", ".join(f"{name} {_choice(value)}" for name, value in chosen.items() if value is not None)
+    named = {flag(name)[2:].replace("-", " "): value for name, value in chosen.items()}
+    return ", ".join(f"{name} {_choice(value)}" for name, value in named.items() if value is not None)
 
 
 def remarks(notes: Iterable[str], warnings: Iterable[str], *, quiet: bool) -> None:
@@ -116,6 +118,8 @@ def _cell(value: Any, form: str) -> str:
 
 
 def _choice(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if not isinstance(value, list):
         return f"{value:.3g}" if isinstance(value, float) else str(value)
     known = [item for item in value if item is not None]
