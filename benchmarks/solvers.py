@@ -1,12 +1,14 @@
 """The cost of an iteration, and the time to an answer, beside an FFT pair and the peers."""
 
 import json
+import logging
 import subprocess
 import sys
 import tempfile
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -15,7 +17,7 @@ import csimage as cs
 from benchmarks import peers
 from benchmarks.cases import with_phase
 from benchmarks.harness import best_times, heading, report
-from csimage.operators.fft import fft_in_place, uncentre
+from csimage.operators.fft import uncentre
 from csimage.threads import serial
 
 LAM = 0.003
@@ -62,28 +64,8 @@ def per_iteration(scan: cs.Scan) -> None:
         report(f"{method} iterations to a gap of 1e-3", cs.reconstruct(scan, method=method).iterations)
 
 
-def synthesis_problem(scan: cs.Scan) -> tuple[object, np.ndarray]:
-    """From wavelet coefficients to measured samples, on our own kernels so that peers lose nothing there."""
-    import pylops
-
-    wavelet, index = cs.operators.Wavelet(scan.mask.shape), np.flatnonzero(np.fft.ifftshift(scan.mask))
-
-    def forward(coefficients: np.ndarray) -> np.ndarray:
-        return fft_in_place(wavelet.adjoint(coefficients.reshape(scan.mask.shape).astype(np.complex64))).take(
-            index
-        )
-
-    def adjoint(samples: np.ndarray) -> np.ndarray:
-        kspace = np.zeros(scan.mask.shape, np.complex64)
-        kspace.put(index, samples)
-        return wavelet.forward(fft_in_place(kspace, inverse=True)).ravel()
-
-    operator = pylops.FunctionOperator(forward, adjoint, index.size, scan.mask.size, dtype="complex64")
-    return operator, uncentre(scan.kspace).take(index)
-
-
-def stock_problem(scan: cs.Scan) -> tuple[object, np.ndarray]:
-    """The same map from PyLops' own operators, as its users would build it."""
+def stock_problem(scan: cs.Scan) -> tuple[Any, np.ndarray]:
+    """The map from wavelet coefficients to samples, from PyLops' operators, and the samples."""
     import pylops
 
     shape, index = scan.mask.shape, np.flatnonzero(np.fft.ifftshift(scan.mask))
@@ -104,14 +86,12 @@ def fewest(reaches: Callable[[int], bool], most: int = 4000) -> int:
     return high
 
 
-def to_an_answer(
-    scan: cs.Scan, build: Callable, title: str, targets: tuple[float | None, float | None]
-) -> None:
+def to_an_answer(scan: cs.Scan) -> None:
     import pylops
     import spgl1
 
-    heading(f"Time to an answer; the peers {title}, stopped the moment they are as good")
-    operator, data = build(scan)
+    heading("Time to an answer, the peers stopped the moment that they are as good")
+    operator, data = stock_problem(scan)
     pursuit, penalised = (partial(cs.reconstruct, scan, method="l1", **form) for form in ({}, {"lam": LAM}))
     ours = pursuit()
     bound, goal = ours.objective * (1 - ours.gap), penalised().objective
@@ -133,12 +113,12 @@ def to_an_answer(
         return np.linalg.norm(data - operator.matvec(x)) ** 2 / 2 + LAM * np.abs(x).sum(dtype=float) <= goal
 
     contests = [
-        ("spgl1 / our basis pursuit to a gap of 1e-3", run_spgl1, pursuit_reached, pursuit),
-        ("PyLops FISTA / ours, to the same objective", run_fista, penalised_reached, penalised),
+        ("spgl1 / our basis pursuit to a gap of 1e-3", 20, run_spgl1, pursuit_reached, pursuit),
+        ("PyLops FISTA / ours, to the same objective", 10, run_fista, penalised_reached, penalised),
     ]
-    for (what, run, reached, our_run), target in zip(contests, targets, strict=True):
+    for what, target, run, reached, our_run in contests:
         count = fewest(reached)
-        times = best_times({"theirs": partial(run, count), "ours": our_run}, 2)
+        times = best_times({"theirs": partial(run, count), "ours": our_run}, 4)
         detail = f"{times['theirs']:.2f} s ({count} iterations) against {times['ours']:.3f}"
         report(what, times["theirs"] / times["ours"], at_least=target, detail=detail)
 
@@ -204,9 +184,9 @@ def large_problems() -> None:
 def main() -> None:
     scan = brain_scan()
     per_iteration(scan)
+    logging.disable(logging.WARNING)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the peers' own
-        to_an_answer(scan, stock_problem, "on PyLops' operators", (20, 10))
-        to_an_answer(scan, synthesis_problem, "lent our kernels", (None, None))
+        to_an_answer(scan)
     whole_reconstructions()
     large_problems()

@@ -83,7 +83,7 @@ class FourierBasis(Basis):
             weights = (self._mask.astype(float) + self._mirrored(self._mask)) / 2
             data = (data + self._mirrored(data).conj()) / 2
         self._index = np.flatnonzero(weights).astype(np.uintp)
-        self.gains = np.sqrt(weights.take(self._index.view(np.intp)), dtype=float)
+        self.gains = np.sqrt(weights.take(self._index.view(np.intp)), dtype=data.real.dtype)
         self.targets = data.take(self._index.view(np.intp)) / self.gains
         self.gram = np.broadcast_to(gram, data.shape).take(self._index.view(np.intp)) if gram.ndim else gram
         self._inverse_gram = None

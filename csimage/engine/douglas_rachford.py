@@ -18,8 +18,7 @@ from csimage.simd import floats
 _RELAXATION = 1.8
 _STEP_PER_MEAN = 1.7  # the step, as a multiple of the coefficients' mean magnitude
 _FRESHNESS = 0.2  # the dual point spirals in, so its running average proves more than its last value
-_FIRST_EPOCH = 10
-_AVERAGE_FROM = 100
+_FIRST_EPOCH, _AVERAGE_FROM = 10, 100  # in iterations; the step changes between epochs
 
 
 class _Split:
@@ -30,6 +29,7 @@ class _Split:
         arrays = (problem.zeros(term.transform.output_shape) for _ in range(4))
         self.fitted, self.state, self.reflected, self.dual = arrays
         self._flat = [floats(array) for array in (self.fitted, self.state, self.reflected, self.dual)]
+        self._average = floats(problem.zeros(self.state.shape))  # takes no memory unless the run is long
 
     def update(self, x: np.ndarray, step: float, relaxation: float, freshness: float) -> tuple[float, float]:
         self.term.transform._forward_into(x, self.fitted)
@@ -38,14 +38,18 @@ class _Split:
 
     def add_to_average(self, count: int) -> None:
         """Take the state into the mean of the last `count`."""
-        if count == 1:
-            self._average = self._flat[1].copy()
-        else:
-            kernels.mix(self._average, 1 - 1 / count, self._average, 1 / count, self._flat[1])
+        kernels.mix(self._average, 1 - 1 / count, self._average, 1 / count, self._flat[1])
 
-    def restart_from_average(self, step: float) -> None:
-        self._flat[1][:] = self._average
+    def restart_from_average(self, step: float) -> np.ndarray:
+        """Returns how far that moved the primal point and the scaled dual one, squared and weighted."""
+        spare, state, reflected, _ = self._flat
+        spare[:] = reflected
+        self._average -= state
+        state += self._average
         kernels.reflect(*self._flat, self.term.parts, step, 0.0, 0.0)
+        np.subtract(reflected, spare, out=spare)
+        squares = kernels.dot(spare, spare) + kernels.dot(self._average, self._average)
+        return self.term.weight * abs(squares + 2 * kernels.dot(spare, self._average) * np.array([1, -1]))
 
     def rescale(self, ratio: float) -> None:
         """Keep the primal and the dual point, under a step that is `ratio` times the old one."""
@@ -99,9 +103,12 @@ def douglas_rachford(problem: Problem, basis: Basis) -> Iterator[State]:
             for split in splits:
                 split.add_to_average(iteration - epoch_start)
         if iteration == epoch_end:
-            new_step = max(_STEP_PER_MEAN * penalty / groups, step / 10)
+            if averaging:  # give the longer stride to the side that has further to go
+                primal, dual = np.sum([split.restart_from_average(step) for split in splits], axis=0)
+                ratio = min(2.0, max(0.5, (primal / dual) ** 0.125)) if dual else 1.0
+            else:
+                ratio = max(0.1, _STEP_PER_MEAN * penalty / groups / step)
             for split in splits:
-                if averaging:
-                    split.restart_from_average(step)
-                split.rescale(new_step / step)
-            step, epoch_start, epoch_end = new_step, iteration, iteration + max(_FIRST_EPOCH, iteration // 8)
+                split.rescale(ratio)
+            step *= ratio
+            epoch_start, epoch_end = iteration, iteration + max(_FIRST_EPOCH, iteration // 8)

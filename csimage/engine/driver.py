@@ -1,6 +1,6 @@
 """The one loop that runs every solver. It owns stopping, progress and cancelling."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -81,7 +81,7 @@ def _restored(array: np.ndarray, factor: float, real: bool, dtype: np.dtype) -> 
 
 
 def drive(
-    runs: Iterable[tuple[Problem, State]],
+    runs: Generator[tuple[Problem, State], None, None],
     units: Units,
     solver: str,
     max_iter: int,
@@ -121,6 +121,7 @@ def drive(
         else:
             continue
         break
+    runs.close()
     x = state.solution()
     if problem.real:
         x.imag = 0

@@ -1,7 +1,7 @@
 """The engine's front door: check a program, scale it, and pick its solver."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -60,7 +60,6 @@ def solve(
     checks.choice("solver", solver, SOLVERS)
 
     scale, weight = float(np.abs(data).max()) or 1.0, terms[0].weight
-    scaled = data / scale
     double = np.finfo(data.dtype).bits == 64 and (
         tol == 0 or operator.is_unitary or math.prod(operator.input_shape) <= _FEW_UNKNOWNS
     )
@@ -68,7 +67,7 @@ def solve(
     stays_real = data.dtype.kind != "c" and operator.is_real and all(t.transform.is_real for t in terms)
     problem = Problem(
         operator=operator,
-        data=np.ascontiguousarray(scaled, np.complex128 if double else np.complex64),
+        data=np.ascontiguousarray(data / scale, np.complex128 if double else np.complex64),
         terms=tuple(replace(term, weight=term.weight / weight) for term in terms),
         epsilon=given.get("epsilon", 0.0) / scale if lam is None and radius is None else None,
         lam=None if lam is None else given["lam"] * weight / scale,
@@ -77,19 +76,22 @@ def solve(
         tol=tol,
     )
     dtype = np.result_type(data, problem.data)
+    del data  # an image's worth of memory
     if problem.epsilon is None:
         units = Units(data=scale, objective=scale**2, dual=scale, dtype=dtype)
     else:
         units = Units(data=scale, objective=scale * weight, dual=weight, dtype=dtype)
     name, states = _start(problem, solver, max_iter)
 
-    def runs() -> Iterator[tuple[Problem, State]]:
+    def runs(states: Iterator[State]) -> Generator[tuple[Problem, State], None, None]:
         yield from ((problem, state) for state in states)
         if problem.data.dtype == np.complex64:  # the solver gave up for want of digits
-            finer = replace(problem, data=np.ascontiguousarray(scaled, np.complex128))
+            finer = replace(problem, data=np.ascontiguousarray(_measurements(operator, y) / scale, complex))
             yield from ((finer, state) for state in _start(finer, name, max_iter)[1])
 
-    return drive(runs(), units, name, max_iter, callback)
+    steps = runs(states)
+    del states  # so that the driver's closing `steps` frees the solver's arrays
+    return drive(steps, units, name, max_iter, callback)
 
 
 def _measurements(operator: Operator, y: Any) -> np.ndarray:

@@ -40,11 +40,11 @@ def about_ending(result: Result, options: Options) -> list[str]:
     if result.stop_reason == "infeasible":
         kind = "real image" if options.real else "image"
         return [
-            f"no {kind} fits the data within epsilon; this one comes nearest (residual {result.residual:.3g}): "
+            f"no {kind} fits the data within epsilon; this is the nearest (residual {result.residual:.3g}): "
             "set epsilon above that, or use lambda"
         ]
     if result.stop_reason == "max_iter" and not result.converged and options.tol > 0:
         unmet = result.gap is None or result.gap <= options.tol
         state = "the data constraint not yet met" if unmet else f"a gap of {result.gap:.2g}"
-        return [f"not converged: stopped after {result.iterations} iterations with {state}; raise max_iter"]
+        return [f"not converged after {result.iterations} iterations, with {state}: allow more iterations"]
     return []

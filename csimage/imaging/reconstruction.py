@@ -47,7 +47,7 @@ def reconstruct(
     Args:
         scan: a Scan, a Volume, or centred k-space shaped (y, x) or (coil, y, x).
         mask: boolean (y, x), true where k-space was measured. Without it, exact zeros count as not measured.
-        method: "auto" for the best image; "l1", "tv" or "l1+tv" for a certified optimum; "l2" for zero filling.
+        method: "auto" for the best image; "l1", "tv" or "l1+tv" for a certified optimum; "l2" to zero-fill.
         epsilon: the misfit ‖Ax − y‖₂ allowed, or "auto" to take it from the noise. One coil defaults to 0.
         lam: minimise ½‖Ax − y‖₂² + lam·penalty instead. Many coils default to a value from the noise.
         tv_weight: the weight of TV in "l1+tv".
@@ -173,7 +173,8 @@ def _without_padding(scan: Scan) -> Scan:
     """The scan on the grid that was acquired, so that no method invents detail beyond it."""
     if scan.acquired is None:
         return scan
-    block = (..., *middle(scan.mask.shape, scan.unpadded_shape))
+    rows, columns = middle(scan.mask.shape, scan.unpadded_shape)
+    block = np.s_[..., rows, columns]
     calibration = None if scan.calibration is None else scan.calibration[block]
     return replace(
         scan, kspace=scan.kspace[block], mask=scan.mask[block], calibration=calibration, acquired=None

@@ -24,7 +24,7 @@ def simulate(image: Any, mask: Any = None, *, noise: float = 0.0, coils: int = 1
     Args:
         image: a (y, x) array, or a Scan to undersample further.
         mask: boolean (y, x); None keeps every sample.
-        noise: the standard deviation of complex Gaussian noise on each sample, as a share of the image's peak.
+        noise: the standard deviation of complex Gaussian noise on each sample, as a share of the peak.
         coils: receive coils to place around the image; their root sum of squares is 1 everywhere.
         seed: picks the noise.
     """

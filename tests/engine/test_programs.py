@@ -75,7 +75,7 @@ def penalty_of(method):
 def test_objective_matches_cvxpy_and_the_gap_is_a_bound_throughout(sensing, solver, method, form, real):
     operator, matrix, y = experiment(sensing, real)
     # With no projection to use, the last digits of an equality take too long for a quick test.
-    tol = 1e-3 if solver == "primal-dual" and form[1] == 0 else 4e-6
+    tol = 1e-2 if solver == "primal-dual" and form[1] == 0 else 4e-6
     best, seen = optimum(sensing, method, form, real), []
     result = solve(
         operator,

@@ -1,1 +1,1 @@
-"""The automatic method: a heuristic that alternates data consistency with filtering similar patches together."""
+"""The automatic method, a heuristic: steps toward the data alternate with filtering similar patches."""

@@ -87,7 +87,10 @@ def _strengths(measured: float, coils: int, strength: float) -> tuple[float, flo
 def _with_samples_put_back(
     scan: Scan, coils: CoilArray, x: np.ndarray, scale: float, share: float, real: bool
 ) -> tuple[np.ndarray, float]:
-    """The image and its misfit, once each of the scan's own coils has moved toward its measured samples."""
+    """The image and its misfit, once each of the scan's own coils has moved toward its measured samples.
+
+    Combining coils discards their phases, so for many the misfit is that of `x` seen through the maps.
+    """
     assert coils.maps is not None
     seen = Sensitivities(coils.maps).forward(x)
     planes = seen if coils.mixing is None else mixed(coils.mixing.backward, seen)
@@ -100,16 +103,14 @@ def _with_samples_put_back(
         misfit = samples - spectrum[measured]
         spectrum[measured] += share * misfit
         fft_in_place(planes[coil], inverse=True)
-        return (1 - share) * norm(misfit)
+        return norm(misfit)
 
     residual = math.hypot(*parallel_map(put_back, range(len(planes))))
     if len(planes) == 1:
-        image = planes[0] * with_phase_of(coils.maps[0, 0], np.float32(1)).conj()
-        if real:
-            image = image.real.copy()
-            spectrum = fft_in_place((image * coils.maps[0, 0]).astype(planes.dtype))
-            residual = norm((spectrum - uncentre(kspace[0])).take(measured))
-        return image, residual
+        image = planes[0] * np.sign(coils.maps[0, 0]).conj()
+        image = image.real.copy() if real else image
+        spectrum = fft_in_place((image * coils.maps[0, 0]).astype(planes.dtype))
+        return image, norm((spectrum - uncentre(kspace[0])).take(measured))
     model = x[0].real if real else x[0] if coils.mixing is None else seen[0]
     return with_phase_of(model, root_sum_of_squares(planes)), residual
 

@@ -39,9 +39,9 @@ def _transposed(rows: tuple) -> tuple:
     e, f, g, h = _low1(e, f), _high1(e, f), _low1(g, h), _high1(g, h)
     a, c, b, d = _low2(a, c), _high2(a, c), _low2(b, d), _high2(b, d)
     e, g, f, h = _low2(e, g), _high2(e, g), _low2(f, h), _high2(f, h)
-    return (
-        _low4(a, e), _low4(b, f), _low4(c, g), _low4(d, h), _high4(a, e), _high4(b, f), _high4(c, g), _high4(d, h),
-    )  # fmt: skip
+    a, e, b, f = _low4(a, e), _high4(a, e), _low4(b, f), _high4(b, f)
+    c, g, d, h = _low4(c, g), _high4(c, g), _low4(d, h), _high4(d, h)
+    return a, b, c, d, e, f, g, h
 
 
 @subroutine

@@ -28,19 +28,20 @@ class PatchFilter:
     """Filters complex64 images of one shape, at least 8×8. Real and imaginary parts shrink separately.
 
     Work is split into bands of rows, tall enough that no two even bands, or odd ones, touch a pixel in
-    common. So threads need no locks, and the sums do not depend on how many there are.
+    common. Each parity has sums of its own, so threads need no locks, and their number changes nothing.
     """
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._shape, self._shifts = shape, cycle(_SHIFTS)
-        self._sums, self._weights = (floats(aligned_zeros(shape, np.complex64)) for _ in range(2))
+        self._totals = aligned_zeros((2, 2, 2 * shape[0] * shape[1]), np.float32)  # parity, sums or weights
         self._bands = self._groups_of(1)
+        self._scratch = aligned_zeros((len(self._bands), 2 * _MEMBERS * PATCH), np.float32)
 
     def _groups_of(self, members: int) -> list[np.ndarray]:
         rows, columns = (np.array([*range(0, n - SIZE, _SPACING), n - SIZE]) for n in self._shape)
         groups = np.zeros((len(rows), len(columns), members, 2), np.int32)
         groups[..., 0, 0], groups[..., 0, 1] = rows[:, None], columns
-        bands = max(self._shape[0] // _LEAST_BAND // 4 * 4, 1)
+        bands = min(len(rows), max(2, self._shape[0] // _LEAST_BAND // 2 * 2))
         return [band.reshape(-1, members, 2) for band in np.array_split(groups, bands)]
 
     def group_by(self, guide: np.ndarray) -> None:
@@ -58,17 +59,14 @@ class PatchFilter:
         With a `pilot`, an earlier estimate of the clean image, it is the noise power of a Wiener filter.
         """
         table = np.maximum(powers.swapaxes(0, 1), 1e-12).astype(np.float32).ravel()
-        self._sums.fill(0)
-        self._weights.fill(0)
+        self._totals.fill(0)
         images, shift = (floats(image), _NO_PILOT if pilot is None else floats(pilot)), next(self._shifts)
 
-        def run(band: np.ndarray) -> None:
-            members = band.shape[1]
-            scratch = aligned_zeros([2 * members * PATCH], np.float32), np.empty(members, np.intp)
-            kernels.filter_groups(
-                *images, self._shape[1], band, *shift, table, self._sums, self._weights, *scratch
-            )
+        def run(index: int) -> None:
+            band, totals = self._bands[index], self._totals[index % 2]
+            scratch = self._scratch[index], np.empty(band.shape[1], np.intp)
+            kernels.filter_groups(*images, self._shape[1], band, *shift, table, *totals, *scratch)
 
-        for parity in (0, 1):
-            parallel_map(run, self._bands[parity::2])
-        np.divide(self._sums, self._weights, out=floats(image))
+        parallel_map(run, range(len(self._bands)))
+        sums, weights = np.add(self._totals[0], self._totals[1], out=self._totals[0])
+        np.divide(sums, weights, out=floats(image))

@@ -37,7 +37,7 @@ def smooth_phase(images: np.ndarray) -> np.ndarray:
 def estimates(
     encoding: Encoding, data: np.ndarray, mask: np.ndarray, *, noise: float, threshold: float, real: bool
 ) -> Iterator[np.ndarray]:
-    """STEPS ever better (set, y, x) images. The filter allows for `noise`, and for aliasing down to `threshold`."""
+    """STEPS ever better (set, y, x) images. The filter allows for `noise`, and at the end `threshold`."""
     stride = encoding.norm() ** -2
 
     def toward_data(x: np.ndarray, eagerness: float) -> None:

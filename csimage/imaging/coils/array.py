@@ -40,7 +40,7 @@ class CoilArray:
 
     @classmethod
     def of(cls, scan: Scan, maps: np.ndarray | None) -> "CoilArray":
-        """Whiten, compress and calibrate. Given maps leave the coils, and so the program, exactly as stated."""
+        """Whiten, compress and calibrate. Given maps leave the coils, and so the program, as stated."""
         kspace = scan.kspace.reshape(-1, *scan.mask.shape)
         if maps is not None:
             return cls(kspace, maps, estimate_noise(kspace, scan.mask), choices={"map_sets": len(maps)})
@@ -49,7 +49,9 @@ class CoilArray:
         noise = estimate_noise(kspace, scan.mask)
         found = None
         if scan.calibration is not None:
-            found = calibrate(mixed(mixing.forward, scan.calibration), scan.calibration.any(axis=0), noise)
+            found = calibrate(
+                mixed(mixing.forward, scan.calibration), np.asarray(scan.calibration.any(axis=0)), noise
+            )
         found = found or calibrate(kspace, scan.mask, noise)
         choices: dict[str, Any] = {"whitened": mixing.whitened, "virtual_coils": len(kspace), "map_sets": 0}
         if found is None:
@@ -64,7 +66,7 @@ class CoilArray:
         """Images of these coils, in coils whose root sum of squares is that of the scan's own."""
         if self.mixing is None or not self.mixing.whitened:
             return images
-        return mixed(np.linalg.qr(self.mixing.backward, mode="r"), images)
+        return mixed(np.linalg.qr(self.mixing.backward).R, images)
 
     def image_of(self, x: np.ndarray) -> np.ndarray:
         """The one image that (set, y, x) images stand for."""

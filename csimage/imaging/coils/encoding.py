@@ -1,5 +1,7 @@
 """PartialFourier @ Sensitivities, fused for loops."""
 
+from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +11,10 @@ from csimage.imaging.coils import kernels
 from csimage.operators import Operator, Sensitivities
 from csimage.operators.fft import fft_in_place, uncentre
 from csimage.simd import aligned_zeros, floats
-from csimage.threads import parallel_map
+from csimage.threads import parallel_map, serial
 
-_CHUNK = 2**14  # floats of a plane that one task combines
-_WORTH_THREADS = 2**16
+_CHUNK = 2**15  # floats of a plane that one task combines
+_WORTH_THREADS = 2**16  # samples, below which waking a thread takes longer than the work
 
 
 class Encoding(Operator):
@@ -26,7 +28,11 @@ class Encoding(Operator):
         self._index = np.flatnonzero(np.fft.ifftshift(mask)).astype(np.uintp)
         super().__init__((len(maps), *mask.shape), (maps.shape[1], self._index.size))
         self._by_precision: dict[np.dtype, tuple[np.ndarray, np.ndarray]] = {}
-        self._each = parallel_map if maps[0].size >= _WORTH_THREADS else lambda *task: list(map(*task))
+        self._threaded = maps.shape[1] > 1 and maps[0].size >= _WORTH_THREADS
+
+    def _each(self, task: Callable[[int], None], items: range) -> None:
+        with nullcontext() if self._threaded else serial():
+            parallel_map(task, items)
 
     def pack(self, kspace: np.ndarray) -> np.ndarray:
         """Centred (coil, y, x) k-space as this operator's output."""

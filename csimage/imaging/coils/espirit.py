@@ -32,8 +32,8 @@ class Calibration:
 
 def calibrate(kspace: np.ndarray, mask: np.ndarray, noise: float) -> Calibration | None:
     """Maps for centred (coil, y, x) k-space, or None if too little of its centre is in `mask`."""
-    block = middle(mask.shape, tuple(min(n, _REGION) for n in mask.shape))
-    centre, known = kspace[(..., *block)].astype(np.complex128), mask[block]
+    down, across = middle(mask.shape, tuple(min(n, _REGION) for n in mask.shape))
+    centre, known = kspace[:, down, across].astype(np.complex128), mask[down, across]
     found = _windows(known)
     peak = np.abs(centre).max()
     if found is None or peak == 0:
@@ -63,7 +63,7 @@ def _windows(known: np.ndarray) -> tuple[tuple[int, int], np.ndarray] | None:
     for size in range(_WINDOW, 2, -1):
         if min(known.shape) < 2 * size:
             continue
-        whole = sliding_window_view(known, (size, size)).all(axis=(2, 3))
+        whole = np.asarray(sliding_window_view(known, (size, size)).all(axis=(2, 3)))
         # A window that cannot shift further than its own size would take aliasing for signal.
         if min(whole.any(axis=0).sum(), whole.any(axis=1).sum()) > size and whole.sum() >= 3 * size**2:
             return (size, size), whole

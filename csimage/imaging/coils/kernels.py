@@ -29,7 +29,7 @@ def spread(maps: np.ndarray, images: np.ndarray, out: np.ndarray, coil: int) -> 
 
 @kernel
 def combine(maps: np.ndarray, coils: np.ndarray, out: np.ndarray, size: int, start: int, stop: int) -> None:
-    """out[set] = Σ over coils of conj(maps[set, coil])·coils[coil], from float `start` to `stop` of a plane."""
+    """out[set] = Σ over coils of conj(maps[set, coil])·coils[coil], over floats `start` to `stop`."""
     for layer in range(out.size // size):
         for at in range(0, coils.size, size):
             for j in range(start, stop, LANES):
