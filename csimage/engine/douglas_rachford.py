@@ -18,6 +18,7 @@ from csimage.simd import floats
 _RELAXATION = 1.8
 _STEP_PER_MEAN = 1.7  # the step, as a multiple of the coefficients' mean magnitude
 _FRESHNESS = 0.2  # the dual point spirals in, so its running average proves more than its last value
+_BALANCING = 0.15  # gentle, because the distances that it goes by are noisy
 _FIRST_EPOCH, _AVERAGE_FROM = 10, 100  # in iterations; the step changes between epochs
 
 
@@ -58,16 +59,26 @@ class _Split:
         kernels.mix(reflected, (1 - ratio) / (1 + ratio), state, 2 * ratio / (1 + ratio), reflected)
 
 
+def _step_for(problem: Problem, mean: float, gain: float) -> float:
+    """A good step, given the coefficients' mean magnitude and ‖A‖."""
+    return (
+        _STEP_PER_MEAN * mean if problem.lam is None else 0.7 * _STEP_PER_MEAN * mean + problem.lam / gain**2
+    )
+
+
+G = 1.5
+
+
 def douglas_rachford(problem: Problem, basis: Basis) -> Iterator[State]:
     """Iterate for ever, or until single precision proves too coarse."""
     fit = DataFit(problem, basis)
     splits = [_Split(problem, term) for term in problem.terms]
-    x = problem.zeros()
+    x, gain = problem.zeros(), float(basis.gains.max())
     spare = problem.zeros() if len(splits) > 1 else x
     groups = sum(split.term.weight * split.state.size / split.term.parts for split in splits)
     # The first fit is the smoothest point that explains the data; it sets the scale of everything.
     fit.apply(x, 1e3 * (problem.lam or 1.0), 0.0)
-    energy, step = kernels.dot(floats(x), floats(x)), _STEP_PER_MEAN * problem.penalty(x) / groups
+    energy, step = kernels.dot(floats(x), floats(x)), _step_for(problem, problem.penalty(x) / groups, gain)
     step = step or 1.0
     for split in splits:
         split.update(x, step, 1.0, 0.0)
@@ -86,10 +97,11 @@ def douglas_rachford(problem: Problem, basis: Basis) -> Iterator[State]:
         objective = problem.objective(penalty, fit.residual)
         # q is a difference of coefficients divided by the step, which magnifies their rounding.
         allowance = problem.rounding * energy / step * (problem.lam or 1.0)
+        bound = max(0.0, fit.lower_bound(max(excesses)) - allowance)
         yield State(
             objective=objective,
             residual=fit.residual,
-            bound=max(0.0, fit.lower_bound(max(excesses)) - allowance),
+            bound=bound,
             solution=x.copy,
             dual=fit.dual,
             feasible=fit.feasible,
@@ -105,9 +117,9 @@ def douglas_rachford(problem: Problem, basis: Basis) -> Iterator[State]:
         if iteration == epoch_end:
             if averaging:  # give the longer stride to the side that has further to go
                 primal, dual = np.sum([split.restart_from_average(step) for split in splits], axis=0)
-                ratio = min(2.0, max(0.5, (primal / dual) ** 0.125)) if dual else 1.0
+                ratio = min(2.0, max(0.5, (primal / dual) ** _BALANCING)) if dual else 1.0
             else:
-                ratio = max(0.1, _STEP_PER_MEAN * penalty / groups / step)
+                ratio = max(0.1, _step_for(problem, penalty / groups, gain) / step)
             for split in splits:
                 split.rescale(ratio)
             step *= ratio
