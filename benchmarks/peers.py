@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import os
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
@@ -35,8 +36,10 @@ class Bart:
         (self.folder / f"{name}.hdr").write_text(f"# Dimensions\n{columns} {rows} 1 {count}\n")
         coils.astype(np.complex64).tofile(self.folder / f"{name}.cfl")
 
-    def run(self, arguments: str) -> None:
-        subprocess.run(["bart", *arguments.split()], cwd=self.folder, check=True, capture_output=True)
+    def run(self, arguments: str, threads: int = 1) -> None:
+        environment = os.environ | {"OMP_NUM_THREADS": str(threads)}
+        command = ["bart", *arguments.split()]
+        subprocess.run(command, cwd=self.folder, env=environment, check=True, capture_output=True)
 
     def image(self, name: str = "x") -> np.ndarray:
         """The root sum of squares over sets of maps."""

@@ -18,9 +18,10 @@ from benchmarks import peers
 from benchmarks.cases import with_phase
 from benchmarks.harness import best_times, heading, report
 from csimage.operators.fft import uncentre
-from csimage.threads import serial
+from csimage.threads import serial, thread_count
 
 LAM = 0.003
+BART_THREADS = {1, thread_count()}  # it gets whichever is faster
 
 
 def brain_scan(size: int = 256, coils: int = 1) -> cs.Scan:
@@ -32,33 +33,34 @@ def brain_scan(size: int = 256, coils: int = 1) -> cs.Scan:
     return cs.simulate(image, mask, noise=0.003, coils=coils)
 
 
-def iteration_times(scan: cs.Scan, few: int, many: int, repeats: int) -> dict[str, float]:
-    """Seconds for an FFT pair and for each method's iteration, the set-up taken out by difference."""
+def iteration_times(scan: cs.Scan, few: int, many: int, repeats: int, rivals: dict) -> dict[str, float]:
+    """Seconds for an FFT pair, and an iteration of each method and rival, set-up taken out by difference."""
     plane = scan.kspace.copy()
 
-    def pairs() -> None:
-        for _ in range(many - few):
+    def pairs(count: int) -> None:
+        for _ in range(count):
             scipy.fft.ifft2(scipy.fft.fft2(plane, overwrite_x=True), overwrite_x=True)
 
-    runs: dict[str, Callable[[], object]] = {"pair": pairs}
-    for method in ("l1", "tv"):
-        for count in (few, many):
-            runs[f"{method} {count}"] = partial(cs.reconstruct, scan, method=method, tol=0, max_iter=count)
-    times = best_times(runs, repeats)
-    seconds = {method: times[f"{method} {many}"] - times[f"{method} {few}"] for method in ("l1", "tv")}
-    return {name: total / (many - few) for name, total in {**seconds, "pair": times["pair"]}.items()}
+    def ours(method: str, count: int) -> None:
+        cs.reconstruct(scan, method=method, tol=0, max_iter=count)
+
+    loops = {"pair": pairs, "l1": partial(ours, "l1"), "tv": partial(ours, "tv"), **rivals}
+    times = best_times(
+        {f"{name} {n}": partial(loops[name], n) for name in loops for n in (few, many)}, repeats
+    )
+    return {name: (times[f"{name} {many}"] - times[f"{name} {few}"]) / (many - few) for name in loops}
 
 
 def per_iteration(scan: cs.Scan) -> None:
     heading("An iteration, 256×256 complex64")
-    times = iteration_times(scan, 10, 90, 15)
+    with peers.bart_on(scan) as bart:
+        pics = f"pics -S -l1 -r {LAM} -i {{}} k maps1 x"
+        rivals = {f"bart/{n}": lambda count, n=n: bart.run(pics.format(count), n) for n in BART_THREADS}
+        times = iteration_times(scan, 10, 90, 8, rivals)
     for method in ("l1", "tv"):
         detail = f"{times[method] * 1e3:.2f} ms against {times['pair'] * 1e3:.2f}"
         report(f"{method} iteration / FFT pair", times[method] / times["pair"], at_most=2.5, detail=detail)
-    with peers.bart_on(scan) as bart:
-        runs = {str(n): partial(bart.run, f"pics -S -l1 -r {LAM} -i {n} k maps1 x") for n in (10, 110)}
-        theirs = best_times(runs, 3)
-    each = (theirs["110"] - theirs["10"]) / 100
+    each = min(times[name] for name in rivals)
     report("bart pics -l1 iteration / ours", each / times["l1"], at_least=6, detail=f"{each * 1e3:.1f} ms")
     for method in ("l1", "tv"):
         report(f"{method} iterations to a gap of 1e-3", cs.reconstruct(scan, method=method).iterations)
@@ -123,22 +125,26 @@ def to_an_answer(scan: cs.Scan) -> None:
         report(what, times["theirs"] / times["ours"], at_least=target, detail=detail)
 
 
+def bart_whole(bart: peers.Bart, coils: int, threads: int) -> None:
+    if coils > 1:
+        bart.run("ecalib -m 1 k maps1", threads)
+    bart.run(f"pics -S -l1 -r {LAM} -i 100 k maps1 x", threads)
+
+
+def on_one_core(scan: cs.Scan) -> None:
+    with serial():
+        cs.reconstruct(scan)
+
+
 def whole_reconstructions() -> None:
     heading("auto in a warm process against one BART run, 256×256")
     for coils, target in ((1, 3), (8, 4)):
         scan = brain_scan(coils=coils)
         with peers.bart_on(scan) as bart:
-
-            def run_bart(bart: peers.Bart = bart, coils: int = coils) -> None:
-                if coils > 1:
-                    bart.run("ecalib -m 1 k maps1")
-                bart.run(f"pics -S -l1 -r {LAM} -i 100 k maps1 x")
-
-            def one_core(scan: cs.Scan = scan) -> None:
-                with serial():
-                    cs.reconstruct(scan)
-
-            times = best_times({"bart": run_bart, "ours": partial(cs.reconstruct, scan), "one": one_core}, 4)
+            runs = {f"bart/{n}": partial(bart_whole, bart, coils, n) for n in BART_THREADS}
+            ours = {"ours": partial(cs.reconstruct, scan), "one": partial(on_one_core, scan)}
+            times = best_times(runs | ours, 4)
+        times["bart"] = min(times[name] for name in runs)
         detail = f"{times['bart']:.2f} s against {times['ours']:.2f}"
         report(f"BART / auto, {coils} coil(s)", times["bart"] / times["ours"], at_least=target, detail=detail)
         report("  auto on one core / on all", times["one"] / times["ours"])
@@ -165,7 +171,7 @@ print(before, status("VmHWM"))
 def large_problems() -> None:
     heading("Large problems")
     scan = brain_scan(2048)
-    times = iteration_times(scan, 2, 9, 3)
+    times = iteration_times(scan, 2, 9, 3, {})
     for method in ("l1", "tv"):
         detail = f"{times[method] * 1e3:.0f} ms against {times['pair'] * 1e3:.0f}"
         report(

@@ -12,14 +12,14 @@ from csimage.engine import kernels
 from csimage.engine.bases import Basis
 from csimage.engine.fitting import DataFit
 from csimage.engine.penalties import Term
-from csimage.engine.problem import Problem, State
+from csimage.engine.problem import Problem, State, inner
 from csimage.simd import floats
 
 _RELAXATION = 1.8
 _STEP_PER_MEAN = 1.7  # the step, as a multiple of the coefficients' mean magnitude
 _FRESHNESS = 0.2  # the dual point spirals in, so its running average proves more than its last value
 _BALANCING = 0.15  # gentle, because the distances that it goes by are noisy
-_FIRST_EPOCH, _AVERAGE_FROM = 10, 100  # in iterations; the step changes between epochs
+_FIRST_EPOCH, _AVERAGE_FROM = 10, 100  # in iterations
 
 
 class _Split:
@@ -59,30 +59,48 @@ class _Split:
         kernels.mix(reflected, (1 - ratio) / (1 + ratio), state, 2 * ratio / (1 + ratio), reflected)
 
 
-def _step_for(problem: Problem, mean: float, gain: float) -> float:
-    """A good step, given the coefficients' mean magnitude and ‖A‖."""
-    return (
-        _STEP_PER_MEAN * mean if problem.lam is None else 0.7 * _STEP_PER_MEAN * mean + problem.lam / gain**2
-    )
+class _Step:
+    """The step, and the epochs between which it changes.
 
+    At first it follows the size of the coefficients. Long runs circle the optimum slowly, so their epochs
+    restart from their average, and the longer stride goes to the side that had further to go.
+    """
 
-G = 1.5
+    def __init__(self, problem: Problem, basis: Basis, splits: list[_Split], penalty: float) -> None:
+        self._splits, self._start, self._end = splits, 0, _FIRST_EPOCH
+        groups = sum(split.term.weight * split.state.size / split.term.parts for split in splits)
+        self._per_penalty = _STEP_PER_MEAN / groups * (1.0 if problem.lam is None else 0.7)
+        self._least = (problem.lam or 0.0) / float(basis.gains.max()) ** 2
+        self.size = self._least + self._per_penalty * penalty or 1.0
+
+    def adapt(self, iteration: int, penalty: float) -> None:
+        averaging = self._start >= _AVERAGE_FROM
+        for split in self._splits if averaging else ():
+            split.add_to_average(iteration - self._start)
+        if iteration < self._end:
+            return
+        if averaging:
+            primal, dual = np.sum([split.restart_from_average(self.size) for split in self._splits], axis=0)
+            ratio = min(2.0, max(0.5, float(primal / dual) ** _BALANCING)) if dual else 1.0
+        else:
+            ratio = max(0.1, (self._least + self._per_penalty * penalty) / self.size)
+        for split in self._splits:
+            split.rescale(ratio)
+        self.size *= ratio
+        self._start, self._end = iteration, iteration + max(_FIRST_EPOCH, iteration // 8)
 
 
 def douglas_rachford(problem: Problem, basis: Basis) -> Iterator[State]:
     """Iterate for ever, or until single precision proves too coarse."""
     fit = DataFit(problem, basis)
     splits = [_Split(problem, term) for term in problem.terms]
-    x, gain = problem.zeros(), float(basis.gains.max())
+    x = problem.zeros()
     spare = problem.zeros() if len(splits) > 1 else x
-    groups = sum(split.term.weight * split.state.size / split.term.parts for split in splits)
     # The first fit is the smoothest point that explains the data; it sets the scale of everything.
     fit.apply(x, 1e3 * (problem.lam or 1.0), 0.0)
-    energy, step = kernels.dot(floats(x), floats(x)), _step_for(problem, problem.penalty(x) / groups, gain)
-    step = step or 1.0
+    energy, step = inner(x, x), _Step(problem, basis, splits, problem.penalty(x))
     for split in splits:
-        split.update(x, step, 1.0, 0.0)
-    epoch_start, epoch_end = 0, _FIRST_EPOCH
+        split.update(x, step.size, 1.0, 0.0)
     for iteration in count(1):
         splits[0].term.transform._adjoint_into(splits[0].reflected, x)
         for split in splits[1:]:
@@ -91,12 +109,13 @@ def douglas_rachford(problem: Problem, basis: Basis) -> Iterator[State]:
         if problem.real:
             x.imag = 0
         freshness = max(_FRESHNESS, 1 / iteration)
-        fit.apply(x, step, freshness)
-        penalties, excesses = zip(*(s.update(x, step, _RELAXATION, freshness) for s in splits), strict=True)
+        fit.apply(x, step.size, freshness)
+        updates = [split.update(x, step.size, _RELAXATION, freshness) for split in splits]
+        penalties, excesses = zip(*updates, strict=True)
         penalty = sum(penalties)
         objective = problem.objective(penalty, fit.residual)
         # q is a difference of coefficients divided by the step, which magnifies their rounding.
-        allowance = problem.rounding * energy / step * (problem.lam or 1.0)
+        allowance = problem.rounding * energy / step.size * (problem.lam or 1.0)
         bound = max(0.0, fit.lower_bound(max(excesses)) - allowance)
         yield State(
             objective=objective,
@@ -109,18 +128,4 @@ def douglas_rachford(problem: Problem, basis: Basis) -> Iterator[State]:
         )
         if problem.needs_more_digits(allowance / (objective or 1.0)):
             return
-        # Long runs circle the optimum slowly, so each of their epochs restarts from its average.
-        averaging = epoch_start >= _AVERAGE_FROM
-        if averaging:
-            for split in splits:
-                split.add_to_average(iteration - epoch_start)
-        if iteration == epoch_end:
-            if averaging:  # give the longer stride to the side that has further to go
-                primal, dual = np.sum([split.restart_from_average(step) for split in splits], axis=0)
-                ratio = min(2.0, max(0.5, (primal / dual) ** _BALANCING)) if dual else 1.0
-            else:
-                ratio = max(0.1, _step_for(problem, penalty / groups, gain) / step)
-            for split in splits:
-                split.rescale(ratio)
-            step *= ratio
-            epoch_start, epoch_end = iteration, iteration + max(_FIRST_EPOCH, iteration // 8)
+        step.adapt(iteration, penalty)

@@ -17,9 +17,9 @@ from csimage.imaging.result import Callback, Progress, Result
 from csimage.imaging.scan import Scan
 from csimage.operators import Operator, PartialFourier, Wavelet
 
-# The default λ for many coils: this multiple of the noise, and at least this share of the image's peak.
+# The default λ for many coils is this multiple of the noise, which counts as at least a share of the peak.
 _LAM_PER_NOISE = {"l1": 0.25, "tv": 0.2, "l1+tv": 0.25}
-_LEAST_LAM = 1e-3
+_LEAST_NOISE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +87,8 @@ def _penalties(options: Options, shape: tuple[int, ...], joint: bool) -> list[Pe
     if options.method == "tv":
         return [engine.TotalVariation(joint=joint)]
     sparsity = engine.L1(Wavelet(shape, options.wavelet, options.levels, ndim=2), joint=joint)
-    return (
-        [sparsity]
-        if options.method == "l1"
-        else [sparsity, engine.TotalVariation(options.tv_weight, joint=joint)]
-    )
+    edges = [engine.TotalVariation(options.tv_weight, joint=joint)] if options.method == "l1+tv" else []
+    return [sparsity, *edges]
 
 
 def _coil_model(scan: Scan, maps: np.ndarray | None) -> _Model:
@@ -129,5 +126,5 @@ def _weights(scan: Scan, options: Options, model: _Model) -> tuple[dict[str, Any
         return {"epsilon": epsilon}, {"noise": noise, "epsilon": epsilon}
     peak = float(np.abs(zero_filled(scan, real=False).image).max())
     weight = 1 + options.tv_weight if options.method == "l1+tv" else 1
-    lam = _LAM_PER_NOISE[options.method] * max(noise, _LEAST_LAM * peak) * model.operator.norm() / weight
+    lam = _LAM_PER_NOISE[options.method] * max(noise, _LEAST_NOISE * peak) * model.operator.norm() / weight
     return {"lam": lam}, {"noise": noise, "lam": lam}

@@ -86,3 +86,10 @@ def test_matching_finds_the_nearest_patches_in_order():
         return np.linalg.norm(image[y : y + 8, x : x + 8] - image[2:10, 12:20])
 
     assert groups[0].tolist() == sorted(([y, x] for y in range(7) for x in range(8, 15)), key=distance)[:8]
+
+
+def test_an_off_centre_echo_costs_little():
+    centred = scan_of("lines")
+    shifted = cs.simulate(centred.reference * np.exp(2j * np.pi * 20 * np.arange(128) / 128), centred.mask)
+    first, second = (psnr(cs.reconstruct(scan).image, scan.reference) for scan in (centred, shifted))
+    assert second == pytest.approx(first, abs=0.3)

@@ -178,3 +178,10 @@ def test_the_real_sixteen_coil_scan(real_data):
     full = cs.Scan.from_kspace(np.load(real_data / "brain-16coil" / "kspace.npy"))
     scan = cs.simulate(full, cs.masks.lines((128, 128), 4, center=16))
     assert score(scan) > score(scan, method="l2") + 3
+
+
+def test_zero_padding_does_not_spoil_the_combined_image():
+    scan = scan_of(noise=0.002)
+    padding = [(0, 0), (0, 0), (16, 16)]
+    truth = np.linalg.norm(centred_ifft(np.pad(cs.simulate(head(), coils=6).kspace, padding)), axis=0)
+    assert psnr(cs.reconstruct(np.pad(scan.kspace, padding)).image, truth) > score(scan) - 1

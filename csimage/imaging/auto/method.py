@@ -75,7 +75,7 @@ def _strengths(measured: float, coils: int, strength: float) -> tuple[float, flo
 
     What one coil measures as faint noise is mostly detail, so less is allowed for. Many coils measure their
     noise truly, but their maps add errors of their own. Putting samples back restores what the filter took
-    for noise, and the noise with it, so one coil's very noisy samples go back only in part.
+    for noise, and the noise with it, so one coil's samples, and very noisy ones, go back only in part.
     """
     noise = _TYPICAL_NOISE * (measured / _TYPICAL_NOISE) ** (1.3 if coils == 1 else 0.7)
     noise = min(noise, 1.2 * measured) if coils == 1 else noise

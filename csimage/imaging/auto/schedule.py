@@ -22,13 +22,16 @@ _PHASE_CYCLES = 8  # phase that turns less often than this across the image coun
 
 
 def smooth_phase(images: np.ndarray) -> np.ndarray:
-    """Unit complex numbers that follow the phase of each image's blur."""
+    """Unit complex numbers that follow the phase of each image's blur, a ramp from an off-centre echo too."""
     blurred = fft_in_place(images / np.sqrt(abs(images) + 0.02))  # so that bright parts do not rule
-    for axis in (-2, -1):
-        cycles = np.fft.fftfreq(images.shape[axis], 1 / images.shape[axis])
-        blurred *= np.exp(-0.5 * np.minimum(cycles / _PHASE_CYCLES, 8) ** 2, dtype=np.float32).reshape(
-            -1, *[1] * (-axis - 1)
-        )
+    for spectrum in blurred:
+        power = abs(spectrum) ** 2
+        for axis, length in enumerate(spectrum.shape):
+            cycles = (
+                np.arange(length) - power.sum(axis=1 - axis).argmax() + length // 2
+            ) % length - length // 2
+            taper = np.exp(-0.5 * np.minimum(abs(cycles) / _PHASE_CYCLES, 8) ** 2, dtype=np.float32)
+            spectrum *= np.expand_dims(taper, 1 - axis)
     fft_in_place(blurred, inverse=True)
     blurred += 1e-12
     return blurred * (1 / abs(blurred))

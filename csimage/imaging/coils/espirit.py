@@ -32,7 +32,7 @@ class Calibration:
 
 def calibrate(kspace: np.ndarray, mask: np.ndarray, noise: float) -> Calibration | None:
     """Maps for centred (coil, y, x) k-space, or None if too little of its centre is in `mask`."""
-    down, across = middle(mask.shape, tuple(min(n, _REGION) for n in mask.shape))
+    down, across = region = _region(kspace, mask)
     centre, known = kspace[:, down, across].astype(np.complex128), mask[down, across]
     found = _windows(known)
     peak = np.abs(centre).max()
@@ -46,7 +46,7 @@ def calibrate(kspace: np.ndarray, mask: np.ndarray, noise: float) -> Calibration
         return None
     maps, values = _eigenvectors(_correlations(kernels, len(kspace), window), mask.shape)
     size = tuple(int(whole.any(axis=1 - axis).sum()) + window[axis] - 1 for axis in (0, 1))
-    seen = np.einsum("scyx,cyx->syx", maps, _blurred(centre, size, mask.shape).conj())
+    seen = np.einsum("scyx,cyx->syx", maps, _blurred(centre, region, size, mask.shape).conj())
     maps *= np.exp(-1j * np.angle(seen))[:, None]
     energies = abs(seen) ** 2
     if energies[0][values[0] < 0.8].sum() > energies.sum() / 2:  # the subspace does not explain its own data
@@ -56,6 +56,19 @@ def calibrate(kspace: np.ndarray, mask: np.ndarray, noise: float) -> Calibration
     maps[1] *= fade
     folded = len(kspace) > 2 and (energies[1] * fade**2).sum() > _LEAST_FOLDED * energies[0].sum()
     return Calibration(maps if folded else maps[:1].copy(), (size[0], size[1]))
+
+
+def _region(kspace: np.ndarray, mask: np.ndarray) -> list[slice]:
+    """The middle block, moved along each axis toward the echo's peak unless that loses samples."""
+    region = list(middle(mask.shape, tuple(min(n, _REGION) for n in mask.shape)))
+    peak = np.unravel_index(abs(kspace[0]).argmax(), mask.shape)
+    for axis, length in enumerate(mask.shape):
+        moved, size = region.copy(), min(length, _REGION)
+        start = min(max(0, int(peak[axis]) - size // 2), length - size)
+        moved[axis] = slice(start, start + size)
+        if abs(start - region[axis].start) > 2 and mask[tuple(moved)].sum() >= mask[tuple(region)].sum():
+            region = moved
+    return region
 
 
 def _windows(known: np.ndarray) -> tuple[tuple[int, int], np.ndarray] | None:
@@ -90,9 +103,12 @@ def _correlations(kernels: np.ndarray, coils: int, window: tuple[int, int]) -> n
     return taps / (height * width)
 
 
-def _waves(pixels: int, length: int, taps: int) -> np.ndarray:
-    """(pixel, tap) terms of the centred inverse transform along an axis of `length`."""
-    turns = np.outer(np.arange(pixels) - length // 2, np.arange(taps) - taps // 2) / length
+def _waves(pixels: int, length: int, taps: int, offset: int = 0) -> np.ndarray:
+    """(pixel, tap) terms of the centred inverse transform along an axis of `length`.
+
+    The middle tap is at frequency `offset`.
+    """
+    turns = np.outer(np.arange(pixels) - length // 2, np.arange(taps) - taps // 2 + offset) / length
     return np.exp(2j * np.pi * turns).astype(np.complex64)
 
 
@@ -109,10 +125,8 @@ def _eigenvectors(taps: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray,
     def track(strip: int) -> None:
         along = np.einsum("cdyx,lx->cdyl", taps, across[strip])
         planar = np.stack([along.real, along.imag], axis=-2).ravel()
-        matrix, current = (
-            aligned_zeros([coils**2 * 2 * LANES], np.float32),
-            np.tile(start, LANES).astype(np.float32),
-        )
+        matrix = aligned_zeros([coils**2 * 2 * LANES], np.float32)
+        current = np.tile(start, LANES).astype(np.float32)
         found = aligned_zeros((rows, SETS, coils, 2, LANES), np.float32)
         sizes = aligned_zeros((rows, SETS, LANES), np.float32)
         track_eigenvectors(
@@ -126,11 +140,13 @@ def _eigenvectors(taps: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray,
     return maps, values
 
 
-def _blurred(centre: np.ndarray, size: tuple[int, ...], shape: tuple[int, ...]) -> np.ndarray:
+def _blurred(
+    centre: np.ndarray, region: list[slice], size: tuple[int, ...], shape: tuple[int, ...]
+) -> np.ndarray:
     """Coil images from the calibration region alone, tapered so that they hardly ring."""
-    down, across = (
-        _waves(length, length, taps)
-        * np.cos(np.pi * np.clip((np.arange(taps) - taps // 2) / extent, -0.5, 0.5)) ** 2
-        for length, taps, extent in zip(shape, centre.shape[1:], size, strict=True)
-    )
-    return down.astype(np.complex64) @ centre.astype(np.complex64) @ across.T.astype(np.complex64)
+    factors = []
+    for length, part, taps, extent in zip(shape, region, centre.shape[1:], size, strict=True):
+        taper = np.cos(np.pi * np.clip((np.arange(taps) - taps // 2) / extent, -0.5, 0.5)) ** 2
+        waves = _waves(length, length, taps, part.start + taps // 2 - length // 2)
+        factors.append(waves * taper.astype(np.float32))
+    return factors[0] @ centre.astype(np.complex64) @ factors[1].T

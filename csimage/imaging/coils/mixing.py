@@ -40,7 +40,7 @@ def whitening(noise_samples: np.ndarray | None, coils: int) -> np.ndarray | None
     return (directions * gains) @ directions.conj().T
 
 
-def choose_mixing(scan: Scan, *, compress: bool = True) -> Mixing:
+def choose_mixing(scan: Scan) -> Mixing:
     """Whiten where the scan has noise samples, then keep the principal components that hold the signal."""
     white = whitening(scan.noise_samples, scan.coils)
     forward = np.eye(scan.coils) if white is None else white
@@ -52,12 +52,8 @@ def choose_mixing(scan: Scan, *, compress: bool = True) -> Mixing:
     padding = np.zeros((max(0, scan.coils - len(samples)), scan.coils))
     analysis = PCA(center=False).fit(np.vstack([samples, padding]))
     shares = analysis.explained_variance_ratio_
-    count = max(1, np.count_nonzero(shares > 1e-12))
-    if compress:
-        needed = (
-            int(np.searchsorted(np.cumsum(shares - shares[-1]), _SIGNAL_KEPT * (shares - shares[-1]).sum()))
-            + 1
-        )
-        count = min(count, max(_ALWAYS_KEPT, needed), _MOST_KEPT)
+    signal = np.cumsum(shares - shares[-1])  # the weakest component is taken for noise
+    needed = int(np.searchsorted(signal, _SIGNAL_KEPT * signal[-1])) + 1
+    count = min(max(1, np.count_nonzero(shares > 1e-12)), max(_ALWAYS_KEPT, needed), _MOST_KEPT)
     components = analysis.components_[:count].conj()
     return Mixing(components @ forward, np.linalg.solve(forward, components.conj().T), white is not None)
