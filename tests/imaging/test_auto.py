@@ -93,3 +93,11 @@ def test_an_off_centre_echo_costs_little():
     shifted = cs.simulate(centred.reference * np.exp(2j * np.pi * 20 * np.arange(128) / 128), centred.mask)
     first, second = (psnr(cs.reconstruct(scan).image, scan.reference) for scan in (centred, shifted))
     assert second == pytest.approx(first, abs=0.3)
+
+
+def test_sharp_edges_are_not_taken_for_noise():
+    phantom = cs.data.sample("phantom")[::2, ::2]
+    scan = cs.simulate(phantom, cs.masks.random(phantom.shape, 4), noise=0.002)
+    result = cs.reconstruct(scan)
+    assert result.choices["threshold"] < result.choices["noise"] / 4
+    assert psnr(result.image, phantom) > 40

@@ -21,9 +21,9 @@ from csimage.operators import Sensitivities
 from csimage.operators.fft import fft_in_place, uncentre
 from csimage.threads import parallel_map
 
-_TYPICAL_NOISE = 0.035  # as a share of the peak, like the two below
-_LEAST_THRESHOLD = 0.003
-_MOST_NOISE_PUT_BACK = 0.05
+# Shares of the image's peak.
+_TYPICAL_NOISE = 0.035
+_MOST_NOISE, _MOST_COMBINED_NOISE = 0.05, 0.024  # that may be put back: in one coil, and over many
 
 
 def solve_auto(scan: Scan, options: Options, maps: np.ndarray | None, callback: Callback | None) -> Result:
@@ -43,19 +43,20 @@ def solve_auto(scan: Scan, options: Options, maps: np.ndarray | None, callback: 
     data = (data / scale).astype(np.complex64)
     peak = float(np.abs(encoding.adjoint(data)).max()) or 1.0
     data, scale = data / peak, scale * peak
-    noise, threshold, put_back = _strengths(coils.noise / scale, scan.coils, options.strength)
+    noise = _noise_allowed(coils.noise / scale, scan.coils)
+    put_back = min(1.0, _share_put_back(coils.noise / scale, scan) / options.strength)
 
     def finished(x: np.ndarray) -> tuple[np.ndarray, float]:
         image, residual = _with_samples_put_back(scan, coils, x, scale, put_back, options.real)
         return image if gain is None else image / gain, residual
 
-    images = estimates(encoding, data, scan.mask, noise=noise, threshold=threshold, real=options.real)
-    for step, x in enumerate(images, 1):
+    steps = estimates(encoding, data, scan.mask, noise=noise, strength=options.strength, real=options.real)
+    for step, (x, threshold) in enumerate(steps, 1):
+        chosen = {"noise": coils.noise, "threshold": threshold * scale, "put_back": put_back}
         preview = partial(lambda x: finished(x)[0], x)
         if callback is not None and callback(Progress(iteration=step, total=STEPS, _image=preview)):
             break
     image, residual = finished(x)
-    chosen = {"noise": coils.noise, "threshold": threshold * scale, "put_back": put_back}
     return Result(
         image=image,
         method="auto",
@@ -70,18 +71,19 @@ def solve_auto(scan: Scan, options: Options, maps: np.ndarray | None, callback: 
     )
 
 
-def _strengths(measured: float, coils: int, strength: float) -> tuple[float, float, float]:
-    """The noise to allow for, the last threshold, and how far to move the samples back to their values.
+def _noise_allowed(measured: float, coils: int) -> float:
+    """What one coil measures as faint noise is mostly detail. Many measure truly, but their maps err too."""
+    if coils > 1:
+        return _TYPICAL_NOISE * (measured / _TYPICAL_NOISE) ** 0.7
+    return measured * min(1.2, (measured / _TYPICAL_NOISE) ** 0.3)
 
-    What one coil measures as faint noise is mostly detail, so less is allowed for. Many coils measure their
-    noise truly, but their maps add errors of their own. Putting samples back restores what the filter took
-    for noise, and the noise with it, so one coil's samples, and very noisy ones, go back only in part.
-    """
-    noise = _TYPICAL_NOISE * (measured / _TYPICAL_NOISE) ** (1.3 if coils == 1 else 0.7)
-    noise = min(noise, 1.2 * measured) if coils == 1 else noise
-    put_back = min(0.7 if coils == 1 else 1.0, _MOST_NOISE_PUT_BACK / (measured or 1e-9))
-    threshold = max(_LEAST_THRESHOLD, 0.8 * noise)
-    return noise * strength, threshold * strength, min(1.0, put_back / strength)
+
+def _share_put_back(noise: float, scan: Scan) -> float:
+    """Putting samples back restores detail that the filter took for noise, and the noise with it."""
+    if scan.coils == 1:
+        return min(0.7, _MOST_NOISE / (noise or 1e-9))
+    background = noise * math.sqrt(scan.coils / scan.acceleration)  # in the root sum of squares
+    return (_MOST_COMBINED_NOISE / max(background, _MOST_COMBINED_NOISE)) ** 1.5
 
 
 def _with_samples_put_back(

@@ -3,10 +3,12 @@
 Images here peak at about 1. The constants were chosen on the development cases of the quality benchmark.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from csimage.engine.problem import length
 from csimage.imaging.auto.patches import PatchFilter, cosine_shares
 from csimage.imaging.coils.encoding import Encoding
 from csimage.operators.fft import fft_in_place
@@ -15,7 +17,8 @@ _LONE_STEPS, _GROUPED_STEPS = 16, 16
 STEPS = _LONE_STEPS + _GROUPED_STEPS + 1  # the last is a Wiener filter
 _FALLING_STEPS = 27
 _REGROUP_EVERY, _REPHASE_EVERY = 8, 4
-_FIRST_THRESHOLD = 0.2
+_FIRST_THRESHOLD, _LEAST_THRESHOLD, _THRESHOLD_PER_NOISE = 0.2, 0.003, 0.8
+_LEAST_MISFIT = 0.63  # the share of true noise that the filter leaves unexplained
 _MOMENTUM = 0.8
 _IMAGINARY_THRESHOLD, _WIENER_THRESHOLD = 1.2, 0.6  # as multiples of the usual one
 _PHASE_CYCLES = 8  # phase that turns less often than this across the image counts as smooth
@@ -26,10 +29,9 @@ def smooth_phase(images: np.ndarray) -> np.ndarray:
     blurred = fft_in_place(images / np.sqrt(abs(images) + 0.02))  # so that bright parts do not rule
     for spectrum in blurred:
         power = abs(spectrum) ** 2
-        for axis, length in enumerate(spectrum.shape):
-            cycles = (
-                np.arange(length) - power.sum(axis=1 - axis).argmax() + length // 2
-            ) % length - length // 2
+        for axis, size in enumerate(spectrum.shape):
+            echo = power.sum(axis=1 - axis).argmax()
+            cycles = (np.arange(size) - echo + size // 2) % size - size // 2
             taper = np.exp(-0.5 * np.minimum(abs(cycles) / _PHASE_CYCLES, 8) ** 2, dtype=np.float32)
             spectrum *= np.expand_dims(taper, 1 - axis)
     fft_in_place(blurred, inverse=True)
@@ -38,27 +40,29 @@ def smooth_phase(images: np.ndarray) -> np.ndarray:
 
 
 def estimates(
-    encoding: Encoding, data: np.ndarray, mask: np.ndarray, *, noise: float, threshold: float, real: bool
-) -> Iterator[np.ndarray]:
-    """STEPS ever better (set, y, x) images. The filter allows for `noise`, and at the end `threshold`."""
+    encoding: Encoding, data: np.ndarray, mask: np.ndarray, *, noise: float, strength: float, real: bool
+) -> Iterator[tuple[np.ndarray, float]]:
+    """STEPS ever better (set, y, x) images, each with the threshold that made it."""
     stride = encoding.norm() ** -2
 
-    def toward_data(x: np.ndarray, eagerness: float) -> None:
+    def toward_data(x: np.ndarray, eagerness: float) -> float:
+        """Step in place, and return the root mean square misfit before the step."""
         misfit = data - encoding.forward(x)
-        misfit *= eagerness * stride
-        x += encoding.adjoint(misfit)
+        x += encoding.adjoint(misfit * (eagerness * stride))
+        return length(misfit) / math.sqrt(misfit.size)
 
     x = previous = stride * encoding.adjoint(data)
-    filters = [PatchFilter(mask.shape) for _ in x]
-    noise_power = noise**2 * cosine_shares(mask)
-    first = max(_FIRST_THRESHOLD, threshold)
+    filters, shares = [PatchFilter(mask.shape) for _ in x], cosine_shares(mask)
     # One coil's step lands on the data. Several need more to unfold, which only clean data can afford.
     can_unfold = len(data) > 1 and len(x) == 1
     for step in range(STEPS):
-        level = first * (threshold / first) ** min(1, step / _FALLING_STEPS)
         guess = x + _MOMENTUM * (x - previous)
-        toward_data(guess, 1.0)
-        if can_unfold and level > 2 * noise:
+        misfit = toward_data(guess, 1.0)
+        if step > 1:  # the filter cannot explain noise, so what it does explain was detail
+            noise = min(noise, misfit / (_LEAST_MISFIT * min(1.0, strength)))
+        last = strength * max(_LEAST_THRESHOLD, _THRESHOLD_PER_NOISE * noise)
+        threshold = last * max(1.0, _FIRST_THRESHOLD / last) ** max(0.0, 1 - step / _FALLING_STEPS)
+        if can_unfold and threshold > 2 * noise:
             toward_data(guess, 1.8)
         if real:
             guess.imag = 0
@@ -66,7 +70,9 @@ def estimates(
             phase = np.ones(1, np.complex64) if real else smooth_phase(guess)
             unwinding = phase.conj()
         guess *= unwinding  # now nearly real, so the imaginary part has little to keep
-        powers = np.multiply.outer(noise_power + level**2, [1, _IMAGINARY_THRESHOLD**2])
+        powers = np.multiply.outer(
+            (strength * noise) ** 2 * shares + threshold**2, [1, _IMAGINARY_THRESHOLD**2]
+        )
         for index, (patches, image) in enumerate(zip(filters, guess, strict=True)):
             if step in range(_LONE_STEPS, STEPS - 1, _REGROUP_EVERY):
                 patches.group_by(image)
@@ -76,4 +82,4 @@ def estimates(
                 patches.apply(image, powers * _WIENER_THRESHOLD**2, pilot=(x * unwinding)[index])
         guess *= phase
         previous, x = x, guess
-        yield x
+        yield x, threshold
