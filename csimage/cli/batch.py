@@ -38,10 +38,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--figures", action="store_true", help="also draw NAME.figure.png for each")
     add("--json", action="store_true", help="print one JSON object instead of the report")
     add("--force", action="store_true", help="redo everything, and replace other files (never an input)")
-    flags.declare_method(parser)
-    flags.declare_sampling(parser)
-    flags.declare_reading(parser)
-    flags.declare_scheduler(parser)
+    flags.declare_job(parser)
 
 
 def command(args: argparse.Namespace) -> None:

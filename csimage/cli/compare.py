@@ -12,7 +12,9 @@ from typing import Any
 
 from csimage import checks
 from csimage.cli import flags, outputs, printing, report
+from csimage.cli.outputs import TABLE_SUFFIXES
 from csimage.errors import InputError
+from csimage.figures.words import title
 from csimage.imaging.options import USED_BY, Options
 from csimage.imaging.reconstruction import reconstruct_scan
 from csimage.imaging.result import Progress
@@ -20,7 +22,8 @@ from csimage.imaging.scan import Scan
 from csimage.imaging.stack import maps_at
 from csimage.imaging.volume import Volume
 from csimage.jobs import records
-from csimage.jobs.job import Job, Scored, title
+from csimage.jobs.job import Job
+from csimage.jobs.running import Scored
 
 MASKS, METHODS = ("regular", "random"), ("l2", "l1", "tv")
 _TABLE = ("mask", "acceleration", *records.FIGURES)
@@ -28,7 +31,11 @@ _TABLE = ("mask", "acceleration", *records.FIGURES)
 
 def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", help=flags.INPUT_HELP)
-    outputs.declare(parser, output="write the table: .csv, .tsv", figure="draw every result and its error")
+    outputs.declare(
+        parser,
+        output=f"write the table: {', '.join(TABLE_SUFFIXES)}",
+        figure="draw every result and its error",
+    )
     flags.declare_sampling(parser, several=True)
     flags.declare_method(parser, several=True)
     flags.declare_reading(parser, slices="which slice, counting from 0 (default: the middle one)")
@@ -45,7 +52,7 @@ def command(args: argparse.Namespace) -> None:
     args.slice = str(index)
     grid = [[_job(args, mask, method) for method in methods] for mask in _masks(args, volume[index])]
     inputs = [path for jobs in grid for path in jobs[0].files(volume)]
-    outputs.check(args, inputs=inputs, suffixes=(".csv", ".tsv"))
+    outputs.check(args, inputs=inputs, suffixes=TABLE_SUFFIXES)
     with report.announcing_compilation():
         scans = [jobs[0].sampled(volume)[index] for jobs in grid]
         results = _solve(grid, scans, maps_at(grid[0][0].maps(scans[0]), index, len(volume)))

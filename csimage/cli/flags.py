@@ -8,6 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from csimage.cli import outputs
 from csimage.data import faults
 from csimage.data.opening import as_path
 from csimage.data.sniffing import identify
@@ -111,10 +112,24 @@ def declare_method(parser: argparse.ArgumentParser, *, several: bool = False) ->
     add("--solver", metavar="S", help=f"{', '.join(SOLVERS)} (default: {Options.solver})")
 
 
-def declare_scheduler(parser: argparse.ArgumentParser) -> None:
-    """Add --scheduler, which sends the slices to a cluster."""
+def declare_job(parser: argparse.ArgumentParser) -> None:
+    """Add every flag that `job` reads, and --scheduler, which says where the job runs."""
+    declare_method(parser)
+    declare_sampling(parser)
+    declare_reading(parser)
     text = "spread the slices over the Dask cluster at this address, e.g. tcp://127.0.0.1:8786"
     parser.add_argument_group("cluster").add_argument("--scheduler", metavar="ADDRESS", help=text)
+
+
+def declare_table(parser: argparse.ArgumentParser, purpose: str) -> Any:
+    """Add the input and the flags of the commands that read a table, and return their group."""
+    parser.add_argument("input", metavar="TABLE", type=outputs.path, help="a text table, such as CSV")
+    text = "Give a column by its name, or by its number counting from 1; -1 is the last."
+    group = parser.add_argument_group("reading the table", text)
+    group.add_argument("--columns", action="append", default=[], metavar="A,B", help=purpose)
+    text = "a word or number that marks a missing value, such as -999; may be repeated"
+    group.add_argument("--missing", action="append", default=[], metavar="VALUE", help=text)
+    return group
 
 
 def reading(args: argparse.Namespace) -> Reading:

@@ -14,14 +14,16 @@ from csimage.figures.lab import EXPERIMENTS
 def declare(parser: argparse.ArgumentParser) -> None:
     listed = "\n".join(f"  {name:<17} {text}" for name, text in EXPERIMENTS.items())
     parser.description = f"{__doc__}\n\nexperiments:\n{listed}\n\nexample:\n  csimage lab sampling"
+    # NAME is optional to argparse only, so that `command` can answer its absence with the list.
+    parser.usage = "%(prog)s NAME [options]"
     parser.add_argument("name", metavar="NAME", nargs="?", help="one of the experiments above")
     add = parser.add_argument_group("experiment").add_argument
     add(
         "--seed", type=flags.whole, default=0, metavar="N", help="the seed of all that is random (default: 0)"
     )
-    text = "random problems for each point of phase-transition, projection or pca-vs-cs; more are smoother"
+    text = "problems to average at each point: phase-transition (default: 6), projection (3), pca-vs-cs (12)"
     add("--trials", type=flags.whole, metavar="N", help=text)
-    outputs.declare(parser, figure="where to draw it, if not in NAME.png")
+    outputs.declare(parser, figure="where to draw it, by default NAME.png")
 
 
 def command(args: argparse.Namespace) -> None:

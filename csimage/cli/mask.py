@@ -19,14 +19,15 @@ from csimage import checks, data, masks
 from csimage.cli import flags, outputs, printing, report
 from csimage.data import limits
 from csimage.data.atomic import files_of
+from csimage.imaging.simulation import DEFAULT_ACCELERATION, DEFAULT_MASK
 
 _SHAPE = (256, 256)
-_PATTERN_DEFAULTS: dict[str, Any] = {"acceleration": 4.0, "seed": 0, "center": None}
+_PATTERN_DEFAULTS: dict[str, Any] = {"acceleration": DEFAULT_ACCELERATION, "seed": 0, "center": None}
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     text = f"{', '.join(masks.KINDS)}, or a mask file to examine (default: random)"
-    parser.add_argument("mask", metavar="KIND|FILE", nargs="?", default="random", help=text)
+    parser.add_argument("mask", metavar="KIND|FILE", nargs="?", default=DEFAULT_MASK, help=text)
     group = parser.add_argument_group("pattern")
     size = group.add_mutually_exclusive_group()
     size.add_argument("--shape", type=_shape, metavar="YxX", help="rows and columns (default: 256x256)")

@@ -4,18 +4,21 @@ import argparse
 import os
 from collections.abc import Collection, Iterable
 from pathlib import Path
+from typing import Any
 
 from csimage.cli import printing
 from csimage.errors import InputError
 
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+
 
 def path(text: str) -> Path:
-    """The type of a flag that names a place to write. Shells leave the ~ of --output=~/x alone."""
+    """The type of a flag that names a file or a folder. Shells leave the ~ of --output=~/x alone."""
     return Path(os.path.expanduser(text))  # noqa: PTH111 (pathlib's raises on an unknown user)
 
 
-def declare(parser: argparse.ArgumentParser, *, output: str | None = None, figure: str | None = None) -> None:
-    """Add --json, and -o and --figure where their help is given."""
+def declare(parser: argparse.ArgumentParser, *, output: str | None = None, figure: str | None = None) -> Any:
+    """Add --json, and -o and --figure where their help is given, and return their group."""
     group = parser.add_argument_group("output")
     parser.set_defaults(output=None, figure=None, force=False)
     if output:
@@ -25,6 +28,7 @@ def declare(parser: argparse.ArgumentParser, *, output: str | None = None, figur
     group.add_argument("--json", action="store_true", help="print one JSON object instead of the report")
     if output or figure:
         group.add_argument("--force", action="store_true", help="replace existing files (never an input)")
+    return group
 
 
 def check(args: argparse.Namespace, *, inputs: Iterable[Path] = (), suffixes: Collection[str] = ()) -> None:

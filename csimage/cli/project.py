@@ -9,14 +9,13 @@ examples:
 
 import argparse
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from csimage import checks, reduction
-from csimage.cli import flags, outputs, printing
-from csimage.cli.signal import TABLE_SUFFIXES, declare_columns
+from csimage.cli import flags, outputs, printing, report
+from csimage.cli.outputs import TABLE_SUFFIXES
 from csimage.errors import InputError
 from csimage.reduction.random_projection import KINDS
 
@@ -29,16 +28,14 @@ _MOST_LISTED = 20
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="TABLE", type=Path, help="a text table, such as CSV")
-    add = declare_columns(
-        parser, "the features, as in a,b or 2-5 (default: every column of numbers)"
-    ).add_argument
+    text = "the features, as in a,b or 2-5 (default: every column of numbers)"
+    add = flags.declare_table(parser, text).add_argument
     add("--ignore", action="append", default=[], metavar="A,B", help="columns that are not features")
     add(
         "--label", metavar="COLUMN", help="what to colour by, or `none` (default: a column of repeated words)"
     )
     add = parser.add_argument_group("method").add_argument
-    add("--method", default="pca", metavar="M", help="pca (the default) or random")
+    add("--method", type=str.lower, default="pca", metavar="M", help="pca (the default) or random")
     text = "how many coordinates to keep (default: 2); for pca also a share of the variance, such as 0.95"
     add("-k", "--components", type=flags.number, metavar="K", help=text)
     add(
@@ -46,8 +43,18 @@ def declare(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="first scale each feature to variance 1, as mixed units need",
     )
-    add("--kind", metavar="KIND", help=f"of random projection: {', '.join(KINDS)} (default: gaussian)")
-    add("--seed", type=flags.whole, default=0, metavar="N", help="of the random projection (default: 0)")
+    add(
+        "--kind",
+        metavar="KIND",
+        help=f"the kind of random projection: {', '.join(KINDS)} (default: gaussian)",
+    )
+    add(
+        "--seed",
+        type=flags.whole,
+        default=0,
+        metavar="N",
+        help="the seed of the random projection (default: 0)",
+    )
     outputs.declare(
         parser,
         output=f"write the coordinates, then the columns that are not features: {', '.join(TABLE_SUFFIXES)}",
@@ -100,9 +107,7 @@ def command(args: argparse.Namespace) -> None:
         printing.print_json("project", record | {"output": args.output, "figure": args.figure})
     else:
         _report(record, names)
-    printing.flush()
-    for warning in features.warnings:
-        printing.warn(warning)
+    report.remarks((), features.warnings, quiet=True)
     outputs.tell(args, "add --figure plot.png to see it, or -o reduced.csv for the coordinates")
 
 
@@ -158,8 +163,7 @@ def _spread(reduced: np.ndarray, complete: np.ndarray) -> Iterator[list[Any]]:
 
 def _report(record: dict[str, Any], names: list[str]) -> None:
     how = "PCA" if record["method"] == "pca" else f"a {record['kind']} random projection"
-    what = f"{len(record['features']):,} {'standardized ' * record['standardize']}feature"
-    what += "s" * (len(record["features"]) > 1)
+    what = report.counted(len(record["features"]), "standardized " * record["standardize"] + "feature")
     printing.say(f"{record['input']}: {record['rows']:,} rows of {what}, reduced to {len(names)} by {how}")
     for note in record["notes"]:
         printing.note(note)
@@ -181,7 +185,7 @@ def _report(record: dict[str, Any], names: list[str]) -> None:
     if record["groups"]:
         printing.say()
         rows = [(g["label"], g["rows"], *(f"{x:.3g}" for x in g["center"][:2])) for g in record["groups"]]
-        printing.say(f"{len(rows):,} group{'s' * (len(rows) > 1)} by {record['label']}:")
+        printing.say(f"{report.counted(len(rows), 'group')} by {record['label']}:")
         _table(("label", "rows", *(f"mean {name}" for name in names[:2])), rows, 1)
     printing.say()
 

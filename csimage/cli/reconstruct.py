@@ -13,8 +13,9 @@ import argparse
 
 from csimage import data
 from csimage.cli import flags, outputs, printing, report
+from csimage.data.writing import check_output
 from csimage.jobs import cluster, records
-from csimage.jobs.job import Outcome, run
+from csimage.jobs.running import Outcome, run
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -24,10 +25,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         output=f"write the image: {', '.join(data.WRITABLE_SUFFIXES)}",
         figure="draw the k-space, the results and their errors",
     )
-    flags.declare_method(parser)
-    flags.declare_sampling(parser)
-    flags.declare_reading(parser)
-    flags.declare_scheduler(parser)
+    flags.declare_job(parser)
 
 
 def command(args: argparse.Namespace) -> None:
@@ -36,7 +34,7 @@ def command(args: argparse.Namespace) -> None:
     slices = job.reading.slices(len(volume))
     outputs.check(args, inputs=job.files(volume), suffixes=data.WRITABLE_SUFFIXES)
     if args.output is not None:
-        data.check_output(args.output, len(slices), force=args.force)
+        check_output(args.output, len(slices), force=args.force)
 
     label = "Slices" if len(slices) > 1 else "Iteration"
     with cluster.workers(args.scheduler, printing.remark) as workers, report.following(label) as callback:

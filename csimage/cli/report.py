@@ -74,6 +74,9 @@ def figures_table(labels: Sequence[str], records: Sequence[Mapping[str, Any]]) -
 
 def choices(chosen: Mapping[str, Any]) -> str:
     """What a method chose for itself, on one line. Values that differ between slices become a range."""
+    if block := chosen.get("calibration"):  # a list even for one slice, being a size
+        sizes = [block] if isinstance(block[0], int) else block
+        chosen = {**chosen, "calibration": [size and size_text(size) for size in sizes]}
     named = {flag(name)[2:].replace("-", " "): value for name, value in chosen.items()}
     return ", ".join(f"{name} {_choice(value)}" for name, value in named.items() if value is not None)
 

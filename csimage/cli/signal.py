@@ -10,45 +10,34 @@ examples:
   csimage signal log.csv --time date --columns temperature --missing=-999"""
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from csimage.cli import flags, outputs, printing
+from csimage import checks
+from csimage.cli import flags, outputs, printing, report
+from csimage.cli.outputs import TABLE_SUFFIXES
 from csimage.errors import InputError
 
 if TYPE_CHECKING:
     from csimage.sparse import FilledSeries
     from csimage.tables.timeline import Timeline
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _TONES_SHOWN = 5
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="FILE", type=Path, help="a text table, such as CSV")
-    group = declare_columns(parser, "the series to fill (default: every column of numbers)")
+    group = flags.declare_table(parser, "the series to fill (default: every column of numbers)")
     text = "the times: numbers or dates, or `none` for evenly spaced rows (default: worked out)"
     group.add_argument("--time", metavar="COLUMN", help=text)
     add = parser.add_argument_group("method").add_argument
     add("--tones", type=flags.whole, metavar="N", help="use at most N sinusoids (default: up to 64)")
     text = "chooses the values hidden to estimate the error (default: 0)"
     add("--seed", type=flags.whole, default=0, metavar="N", help=text)
-    add("--mark", action="store_true", help="add a column to -o for each series: 1 where filled, else 0")
-    outputs.declare(
+    add = outputs.declare(
         parser,
         output=f"write the table with its gaps filled: {', '.join(TABLE_SUFFIXES)}",
         figure="plot each series and its spectrum",
-    )
-
-
-def declare_columns(parser: argparse.ArgumentParser, purpose: str) -> Any:
-    """Add the flags of the commands that read a table, and return their group."""
-    text = "Give a column by its name, or by its number counting from 1; -1 is the last."
-    group = parser.add_argument_group("reading the table", text)
-    group.add_argument("--columns", action="append", default=[], metavar="A,B", help=purpose)
-    text = "a word or number that marks a missing value, such as -999; may be repeated"
-    group.add_argument("--missing", action="append", default=[], metavar="VALUE", help=text)
-    return group
+    ).add_argument
+    add("--mark", action="store_true", help="add a column to -o for each series: 1 where filled, else 0")
 
 
 def command(args: argparse.Namespace) -> None:
@@ -56,6 +45,9 @@ def command(args: argparse.Namespace) -> None:
     from csimage.sparse import fill_gaps
     from csimage.tables.series import read_series
 
+    if args.tones is not None:
+        checks.whole_number("--tones", args.tones)
+    checks.whole_number("--seed", args.seed)
     outputs.check(args, inputs=[args.input], suffixes=TABLE_SUFFIXES)
     series = read_series(args.input, time=args.time, wanted=args.columns, missing=args.missing)
     fills, records, warnings = [], [], list(series.warnings)
@@ -97,9 +89,7 @@ def command(args: argparse.Namespace) -> None:
         printing.print_json("signal", record | {"output": args.output, "figure": args.figure})
     else:
         _report(record)
-    printing.flush()
-    for warning in warnings:
-        printing.warn(warning)
+    report.remarks((), warnings, quiet=True)
     outputs.tell(args, "add -o filled.csv for the table, or --figure filled.png to see it")
 
 

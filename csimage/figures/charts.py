@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from csimage.figures.words import shortened
+
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
 INK, GREY = "0.15", "0.6"
@@ -37,5 +39,4 @@ def legend(owner: Any, *entries: Any, **options: Any) -> None:
 
 def plain(text: str, letters: int = 40) -> str:
     """A user's text, cut to length, in a form that matplotlib draws as it stands and not as mathematics."""
-    text = text if len(text) <= letters else text[: letters - 1] + "…"
-    return "".join(letter if letter.isprintable() else "?" for letter in text).replace("$", r"\$")
+    return shortened(text, letters).replace("$", r"\$")

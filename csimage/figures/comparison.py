@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 
 from csimage.checks import size_text
 from csimage.figures.panels import Panel, Scale, panel_figure
+from csimage.figures.words import METHOD_NAMES
 from csimage.imaging.grid import root_sum_of_squares
 from csimage.imaging.metrics import peak_of, score
 from csimage.imaging.result import Result
 from csimage.imaging.scan import Scan
 from csimage.imaging.volume import Geometry
 
-_METHOD_NAMES = {"l2": "min-ℓ2", "l1": "min-ℓ1", "tv": "min-TV", "l1+tv": "min-(ℓ1+TV)"}
 _KSPACE_DECADES = 5
 
 
@@ -87,17 +87,15 @@ def _scored_rows(
             scores = score(result.image, reference, peak=peak)
             psnr = f"{scores.psnr:.1f} dB" if math.isfinite(scores.psnr) else "∞"
             above.append(_result_panel(result, grey, f"PSNR {psnr}, SSIM {scores.ssim:.3f}"))
-            below.append(Panel(error, heat, f"Error of {_name(result)}", f"NRMSE {scores.nrmse:.3g}"))
+            below.append(
+                Panel(error, heat, f"Error of {METHOD_NAMES[result.method]}", f"NRMSE {scores.nrmse:.3g}")
+            )
         rows += [above, below]
     return rows
 
 
-def _name(result: Result) -> str:
-    return _METHOD_NAMES.get(result.method, result.method)
-
-
 def _result_panel(result: Result, grey: Scale, detail: str) -> Panel:
-    return Panel(np.abs(result.image), grey, _name(result), detail)
+    return Panel(np.abs(result.image), grey, METHOD_NAMES[result.method], detail)
 
 
 def _effort(result: Result) -> str:
@@ -115,10 +113,8 @@ def _kspace_panel(trial: Trial) -> Panel:
     scale = Scale("gray", 1.4 * faintest, 0.25 * faintest)
     picture = np.where(scan.mask, np.maximum(decades, faintest), scale.low)
     name = f"Sampled k-space: {trial.mask_name}" if trial.mask_name else "Sampled k-space"
-    rate = f"{scan.acceleration:.3g}"
-    return Panel(
-        picture, scale, name, f"{'all samples' if rate == '1' else f'{rate}× accelerated'}, log magnitude"
-    )
+    rate = "fully sampled" if scan.is_full else f"{scan.acceleration:.3g}× accelerated"
+    return Panel(picture, scale, name, f"{rate}, log magnitude")
 
 
 def _bright_level(pictures: Sequence[np.ndarray]) -> float:

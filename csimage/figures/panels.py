@@ -11,6 +11,8 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from csimage.figures.words import printable, shortened
+
 # Lengths are in inches.
 _SIDE = 2.7  # of a square picture; others have the same area
 _LEAST_CELL = 2.5  # room for the longest caption
@@ -58,7 +60,7 @@ def panel_figure(rows: Sequence[Sequence[Panel]], shape: tuple[float, ...], head
     lines = [
         (line, number == 0)
         for number, text in enumerate(heading)
-        for line in textwrap.wrap(_printable(text), letters if number == 0 else letters * 3 // 2, max_lines=3)
+        for line in textwrap.wrap(printable(text), letters if number == 0 else letters * 3 // 2, max_lines=3)
     ]
     figure_height = 2 * _MARGIN + len(lines) * _LINE + len(rows) * (_CAPTION + cell_height)
     figure = Figure(figsize=(figure_width, figure_height), facecolor="white")
@@ -81,8 +83,8 @@ def panel_figure(rows: Sequence[Sequence[Panel]], shape: tuple[float, ...], head
         picture_top = top + (cell_height - height) / 2
         for column, panel in enumerate(row):
             centre = _MARGIN + column * (cell_width + _GAP) + cell_width / 2
-            write(_shortened(panel.name, 28), centre, picture_top - 0.23, 9.5, True)
-            write(_shortened(panel.detail, 44), centre, picture_top - 0.07, 8, False)
+            write(shortened(panel.name, 28), centre, picture_top - 0.23, 9.5, True)
+            write(shortened(panel.detail, 44), centre, picture_top - 0.07, 8, False)
             axes = figure.add_axes(box(centre - width / 2, picture_top, width, height))
             axes.imshow(panel.picture, aspect="auto", origin="upper", **_colouring(panel.scale))
             axes.set(xticks=[], yticks=[])
@@ -101,11 +103,3 @@ def _colouring(scale: Scale) -> dict[str, Any]:
     high = scale.high if scale.high > scale.low else scale.low + 1
     norm = Normalize(scale.low, high) if scale.gamma == 1 else PowerNorm(scale.gamma, scale.low, high)
     return {"norm": norm, "cmap": scale.colours}
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
-
-
-def _shortened(text: str, letters: int) -> str:
-    return _printable(text if len(text) <= letters else text[: letters - 1] + "…")

@@ -17,6 +17,7 @@ from csimage.imaging.options import Options
 from csimage.imaging.reconstruction import reconstruct_scan
 from csimage.imaging.result import Callback, Progress, Result
 from csimage.imaging.scan import Scan
+from csimage.imaging.simulation import Sampling
 from csimage.imaging.volume import Volume
 from csimage.threads import parallel_map, thread_count
 
@@ -93,6 +94,19 @@ def reconstruct_volume(
         warning = f"cancelled after {len(results)} of {len(indices)} slices: the others are zero"
         whole = replace(whole, converged=False, stop_reason="cancelled", warnings=(*whole.warnings, warning))
     return replace(whole, seconds=time.perf_counter() - started)
+
+
+def noise_seed(seed: int, index: int, count: int) -> int:
+    """The seed of the noise in one slice among `count`. No two slices share one, whatever their `seed`."""
+    return seed * count + index
+
+
+def sample_slice(sampling: Sampling, scan: Scan, options: Options, index: int, count: int) -> Scan:
+    """`sampling.apply` for one slice among `count`: all get the same mask, and each its own noise."""
+    if sampling.noise and count > 1:
+        seed = noise_seed(sampling.seed, index, count)
+        sampling = replace(sampling, mask=sampling.pattern(scan), seed=seed)
+    return sampling.apply(scan, options)
 
 
 def maps_at(maps: Any, index: int, count: int) -> Any:

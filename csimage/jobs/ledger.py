@@ -20,9 +20,10 @@ from csimage import __version__
 from csimage.data.atomic import check_target, files_of, replacing
 from csimage.errors import InputError
 from csimage.jobs import records
-from csimage.jobs.job import Job, Outcome
+from csimage.jobs.job import Job
 from csimage.jobs.plain import plain
 from csimage.jobs.records import Record
+from csimage.jobs.running import Outcome
 
 RECORD_FORMAT_VERSION = 1
 SUMMARY_NAME = "summary.csv"

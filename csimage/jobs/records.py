@@ -3,7 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
-from csimage.jobs.job import Job, Outcome, Scored
+from csimage.jobs.job import Job
+from csimage.jobs.running import Outcome, Scored
 
 Record = dict[str, Any]
 

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from csimage.data import check_output
 from csimage.data.table import write_table
+from csimage.data.writing import check_output
 from csimage.errors import InputError
 from csimage.imaging.result import Progress
 from csimage.imaging.stack import Workers
-from csimage.jobs import job, records
+from csimage.jobs import records, running
 from csimage.jobs.cluster import ClusterLostError
 from csimage.jobs.ledger import Item, Ledger
 from csimage.jobs.records import Record
@@ -83,7 +83,7 @@ def run(
         volume = item.job.reading.open(item.source)
         count = len(item.job.reading.slices(len(volume)))
         check_output(ledger.folder / ledger.targets(item)[0], count, force=True)
-        outcome = job.run(item.source, item.job, volume, callback=follow, stop=stop, workers=workers)
+        outcome = running.run(item.source, item.job, volume, callback=follow, stop=stop, workers=workers)
         if stop.is_set():
             return None
         return Entry(item, "done", reasons[item], ledger.commit(item, identities[item], outcome))

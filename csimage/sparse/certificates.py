@@ -81,9 +81,8 @@ def _lowest_peak(dual: np.ndarray, support: np.ndarray, others: np.ndarray) -> t
     fixed = start + effects @ step
     if (length := float(np.linalg.norm(fixed))) > 1e-12:
         rows = np.column_stack([effects, fixed / length]).conj().T
-        with warnings.catch_warnings(
-            action="ignore", category=ReconstructionWarning
-        ):  # the floor still holds
+        # The floor holds even if the search stops short.
+        with warnings.catch_warnings(action="ignore", category=ReconstructionWarning):
             found = basis_pursuit(rows, np.eye(1, len(rows), len(rows) - 1)[0], tol=_TIE)
         floor = length / found.objective
         if found.dual is not None and found.dual[-1]:

@@ -38,8 +38,7 @@ def basis_pursuit(
         real: keep x real although A or y is complex.
         tol: the gap to reach. By default it follows the noise: 10 epsilon / ‖y‖₂, kept from 1e-6 to 1e-4.
         solver: one of the engine's; or "simplex" or "interior-point", which solve the linear program of a
-            real
-            x with epsilon 0 through cvxpy.
+            real x with epsilon 0 through cvxpy.
     """
     checks.choice("solver", solver, (*SOLVERS, *linear_program.SOLVERS))
     epsilon, system = checks.number("epsilon", epsilon), System(A, y)

@@ -1,8 +1,7 @@
 """How many Gaussian measurements ℓ1 minimisation needs: the Donoho–Tanner phase transition.
 
 The count at which recovery becomes likely is the statistical dimension of the ℓ1 norm's descent cone: the
-least, over thresholds τ, of the expected squared distance from a Gaussian vector to τ times the
-subdifferential.
+least, over thresholds τ, of a Gaussian vector's expected squared distance to τ times the subdifferential.
 """
 
 import math

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import csimage as cs
+from csimage.cli import report
 from csimage.imaging.options import Options
 from csimage.imaging.reconstruction import reconstruct_scan
 from tests.support import centred_fft, centred_ifft, psnr, total_variation
@@ -219,3 +220,20 @@ def test_l1_beats_zero_filling_on_a_real_scan(csimage, real_data):
     record = csimage("reconstruct --mask lines --accel 3 --method l1 --json", scan).json
     assert record["converged"]
     assert record["psnr"] > record["baseline"]["psnr"]
+
+
+def test_each_slice_has_its_own_noise_and_keeps_it_when_run_alone(csimage, head):
+    np.savez("volume.npz", slices=np.stack([head] * 3))
+    line = f"{VOLUME} --method l2 --noise 0.05 --seed 4"
+    assert csimage(f"{line} -o all.npy").status == csimage(f"{line} --slice 2 -o one.npy").status == 0
+    np.testing.assert_array_equal(np.load("all.npy")[2], np.load("one.npy"))
+
+    mask = cs.masks.random(head.shape, 4, seed=4)
+    errors = np.array([centred_fft(image) - mask * centred_fft(head) for image in np.load("all.npy")])
+    assert abs(errors[:, ~mask]).max() < 1e-9
+    assert abs(np.corrcoef(errors[:, mask]) - np.eye(3)).max() < 0.15
+
+
+def test_a_size_is_not_printed_as_a_range():
+    assert report.choices({"calibration": [31, 30], "lam": [2.0, 1.0]}) == "calibration 31×30, lambda 1 to 2"
+    assert report.choices({"calibration": [None, [8, 9], [8, 9], [6, 6]]}) == "calibration 8×9 or 6×6"

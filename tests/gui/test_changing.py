@@ -8,7 +8,8 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QSlider, QToolBar
 
 import csimage as cs
-from csimage.gui.model.recipe import MASK_NAMES, METHOD_NAMES
+from csimage.figures.words import METHOD_NAMES
+from csimage.gui.model.recipe import MASK_NAMES
 from csimage.imaging.options import METHODS
 from tests.support import centred_fft, centred_ifft, psnr
 

@@ -2,6 +2,7 @@
 
 import shlex
 
+import nibabel
 import numpy as np
 import pytest
 from PIL import Image
@@ -65,6 +66,11 @@ def slice_of_an_awkward_file(user, folder, image):
     user.command("next slice")
 
 
+def noisy_slice(user, folder, image):
+    slice_of_an_awkward_file(user, folder, image)
+    user.session.change_sampling(noise=0.02, seed=3, coils=2)
+
+
 def acquired(user, folder, image):
     np.save(folder / "k.npy", centred_fft(image) * masks.lines(image.shape, 2, center=8))
     user.open(folder / "k.npy")
@@ -88,6 +94,7 @@ def padded_and_undersampled(user, folder, image):
         sparsified,
         automatic_with_simulated_coils,
         slice_of_an_awkward_file,
+        noisy_slice,
         acquired,
         padded_and_undersampled,
     ],
@@ -134,6 +141,18 @@ def test_an_export_never_overwrites_the_input_or_a_file_not_asked_about(user, tm
     user.file_command(f"export {what}", tmp_path / name)
     assert words in user.session.problem and "--force" not in user.session.problem
     assert {file: file.read_bytes() for file in tmp_path.glob("*.*")} == before
+
+
+def test_the_figure_gives_pixels_their_true_shape(user, image, tmp_path):
+    widths = []
+    for spacing in (1, 2):
+        volume = nibabel.Nifti1Image(image.T[..., None], np.diag([spacing, 1, 1, 1]))
+        nibabel.save(volume, tmp_path / f"{spacing}.nii")
+        user.open(tmp_path / f"{spacing}.nii")
+        user.file_command("export figure", tmp_path / f"{spacing}.png")
+        with Image.open(tmp_path / f"{spacing}.png") as figure:
+            widths.append(figure.width / figure.height)
+    assert widths[1] > 1.3 * widths[0]
 
 
 def test_an_export_just_before_closing_is_finished(user, tmp_path):

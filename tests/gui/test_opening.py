@@ -7,8 +7,8 @@ from PyQt6.QtGui import QDropEvent
 from PyQt6.QtWidgets import QLabel
 
 from csimage import masks
+from csimage.gui.model import pipeline
 from csimage.gui.widgets.dialogs import ReadingDialog
-from csimage.imaging import reconstruction
 from tests.support import centred_fft, centred_ifft
 
 
@@ -70,8 +70,8 @@ def test_a_scan_that_the_method_fails_on_opens_with_the_baseline(user, image, tm
             raise MemoryError
         return solve(scan, options, **more)
 
-    solve = reconstruction.reconstruct_scan
-    monkeypatch.setattr(reconstruction, "reconstruct_scan", short_of_memory)
+    solve = pipeline.reconstruct_scan
+    monkeypatch.setattr(pipeline, "reconstruct_scan", short_of_memory)
     np.save(tmp_path / "other.npy", image.T)
     user.open(tmp_path / "other.npy")
     assert "not enough memory" in user.session.problem and user.method.method.value == "l2"

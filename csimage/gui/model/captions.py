@@ -5,7 +5,9 @@ import re
 import numpy as np
 
 from csimage.checks import size_text
-from csimage.gui.model.recipe import METHOD_NAMES, pattern_of
+from csimage.figures.words import METHOD_NAMES
+from csimage.gui.model.problems import READING_FLAG
+from csimage.gui.model.recipe import pattern_of
 from csimage.gui.model.scene import Outcome, Scene
 from csimage.gui.model.subject import Subject
 
@@ -17,10 +19,8 @@ def sampling_name(outcome: Outcome, subject: Subject) -> str:
 
 def samples(outcome: Outcome) -> str:
     """How much of k-space was measured."""
-    acceleration = outcome.scan.acceleration
-    return (
-        "fully sampled" if acceleration == 1 else f"{100 / acceleration:.3g}% sampled · {acceleration:.3g}×"
-    )
+    rate = outcome.scan.acceleration
+    return "fully sampled" if outcome.scan.is_full else f"{100 / rate:.3g}% sampled · {rate:.3g}×"
 
 
 def scores(outcome: Outcome) -> str:
@@ -113,7 +113,7 @@ def remarks(scene: Scene) -> tuple[list[str], list[str]]:
 def _for_window(line: str) -> str:
     """A remark without the flags and keywords that it names for other users."""
     line = re.sub(r" \([^()]*--[^()]*\)", "", line)
-    line = re.sub(r"--(domain|axes|var|series)\b", r"\1", line)
+    line = READING_FLAG.sub(r"\1", line)
     return sentence(line.replace("max_iter", "“Most iterations”, under More options"))
 
 

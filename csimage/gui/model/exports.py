@@ -6,6 +6,7 @@ from pathlib import Path
 from csimage import data
 from csimage.data.atomic import check_target, files_of
 from csimage.errors import InputError
+from csimage.figures.words import title
 from csimage.gui.model.pictures import Frame
 from csimage.gui.model.recipe import pattern_of
 
@@ -46,4 +47,6 @@ def write_figure(frame: Frame, path: Path) -> None:
         alike = [outcome for outcome in scene.outcomes if outcome.scan is scan]
         results = [outcome.result for outcome in alike if outcome.result is not None]
         trials.append(Trial(scan, results, pattern_of(alike[0].sampling, scene.subject.is_image)))
-    save_figure(trials_figure(trials, title=scene.recipe.source.title), path)
+    volume = scene.subject.volume
+    heading = title(scene.recipe.source.name, scene.subject.index, len(volume))
+    save_figure(trials_figure(trials, title=heading, geometry=volume.geometry), path)

@@ -8,8 +8,8 @@ import numpy as np
 
 from csimage import masks
 from csimage.checks import size_text
+from csimage.figures.words import METHOD_NAMES
 from csimage.gui.model import captions
-from csimage.gui.model.recipe import METHOD_NAMES
 from csimage.gui.model.scene import Outcome, Scene
 from csimage.imaging.grid import root_sum_of_squares
 

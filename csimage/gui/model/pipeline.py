@@ -8,13 +8,16 @@ from dataclasses import fields, replace
 import numpy as np
 
 from csimage import data
-from csimage.gui.model.recipe import METHOD_NAMES, Recipe
+from csimage.figures.words import METHOD_NAMES
+from csimage.gui.model.recipe import Recipe
 from csimage.gui.model.scene import Outcome, Scene
 from csimage.gui.model.subject import Subject, read_subject
 from csimage.gui.model.worker import Worker
 from csimage.imaging.metrics import Scores, SliceError, combine, score
+from csimage.imaging.reconstruction import reconstruct_scan
 from csimage.imaging.result import Progress
 from csimage.imaging.simulation import Sampling
+from csimage.imaging.stack import sample_slice
 
 _FRAME_SECONDS = 1 / 25
 _FIRST_SCORES_SECONDS = 0.15
@@ -94,12 +97,13 @@ class Pipeline:
     def _plan(self, recipe: Recipe, subject: Subject) -> tuple[Outcome, ...]:
         earlier = [old for scene in self._known(recipe) if scene.subject is subject for old in scene.outcomes]
         outcomes, methods = [], recipe.methods()
+        place = (subject.index, len(subject.volume))
         for sampling in recipe.samplings():
             # Sparsifying depends on the method's wavelet, so such a scan is made afresh.
             alike = [
                 old for old in earlier if _same_sampling(old.sampling, sampling) and not sampling.sparsify
             ]
-            scan = alike[0].scan if alike else sampling.apply(subject.scan, methods[-1])
+            scan = alike[0].scan if alike else sample_slice(sampling, subject.scan, methods[-1], *place)
             for options in methods:
                 done = (old for old in alike if old.options == options and old.result and not old.stopped)
                 outcomes.append(next(done, Outcome(sampling, scan, options)))
@@ -129,8 +133,7 @@ class Pipeline:
         return scored
 
     def _solve(self, index: int) -> None:
-        # These load numba, which takes longer than putting the window on screen.
-        from csimage.imaging.reconstruction import reconstruct_scan
+        # This loads numba, which takes longer than putting the window on screen.
         from csimage.jit import on_compile
 
         outcome = self.scene.outcomes[index]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from csimage.errors import AmbiguousInputError, InputError
 from csimage.gui.model.recipe import Source
 
-_READING_FLAG = re.compile(r"--(domain|axes|var|series)\b")
+READING_FLAG = re.compile(r"--(domain|axes|var|series)\b")
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Question:
 def question_from(error: BaseException, source: Source) -> Question | None:
     """The question behind an error in opening a source, if an answer could put it right."""
     words = str(error).removeprefix(f"{source.name}: ")
-    flag = _READING_FLAG.search(words.replace(source.name, ""))
+    flag = READING_FLAG.search(words.replace(source.name, ""))
     if isinstance(error, AmbiguousInputError) and error.option:
         option, choices = error.option, error.choices
     elif isinstance(error, InputError) and flag:
@@ -31,7 +31,7 @@ def question_from(error: BaseException, source: Source) -> Question | None:
         return None
     words = re.sub(r": say which with --domain.*", "", words)
     words = re.sub(r"choose with --\w+ from", "choose from", words)
-    return Question(source, _READING_FLAG.sub(r"\1", words), option, choices)
+    return Question(source, READING_FLAG.sub(r"\1", words), option, choices)
 
 
 def describe(error: BaseException) -> str:

@@ -9,7 +9,6 @@ import numpy as np
 from csimage.imaging.options import USED_BY, Options
 from csimage.imaging.simulation import DEFAULT_ACCELERATION, DEFAULT_MASK, Sampling
 
-METHOD_NAMES = {"l1": "min-ℓ1", "tv": "min-TV", "l1+tv": "min-ℓ1 + TV", "auto": "Auto", "l2": "min-ℓ2"}
 MASK_NAMES = {
     "acquired": "As acquired",
     "painted": "Painted",

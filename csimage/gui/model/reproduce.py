@@ -16,9 +16,10 @@ from csimage.gui.model.recipe import pattern_of
 from csimage.gui.model.scene import Scene
 from csimage.imaging.options import Options
 from csimage.imaging.simulation import DEFAULT_ACCELERATION, Sampling
+from csimage.imaging.stack import noise_seed
+from csimage.jobs.records import flag
 
 Composer = Callable[[Scene, Path], tuple[str, Path | None]]
-_FLAGS = {"acceleration": "--accel", "lam": "--lambda"}
 
 
 def as_command(scene: Scene, masks: Path) -> tuple[str, Path | None]:
@@ -29,9 +30,9 @@ def as_command(scene: Scene, masks: Path) -> tuple[str, Path | None]:
     settings = {**_reading(scene), **pattern, **_simulation(sampling), **_options(scene)}
     words = ["csimage", "reconstruct", recipe.source.name]
     for name, value in settings.items():
-        flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")
+        word = flag(name)
         text = repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
-        words += [flag] if value is True else [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+        words += [word] if value is True else [f"{word}={text}"] if text.startswith("-") else [word, text]
     words += ["-o", f"{recipe.source.stem}-result.npy"]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words), mask_file
 
@@ -48,8 +49,10 @@ def as_python(scene: Scene, masks: Path) -> tuple[str, Path | None]:
     elif pattern:
         lines.append(f"mask = {_call('cs.masks.' + pattern.pop('mask'), ['scan.mask.shape'], pattern)}")
     arguments, simulation = ["scan", "mask"][: len(lines)], _simulation(sampling)
-    if not sampling.noise:
-        simulation.pop("seed", None)
+    simulation.pop("seed", None)
+    seed = noise_seed(sampling.seed, scene.subject.index, len(scene.subject.volume))
+    if sampling.noise and seed:
+        simulation["seed"] = seed
     if share := simulation.pop("sparsify", None):
         options, dropped = scene.main.options, scan.mask.size - max(1, round(share * scan.mask.size))
         precision = "complex" if np.iscomplexobj(np.asarray(scan.reference)) else "float"

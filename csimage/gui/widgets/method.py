@@ -4,7 +4,8 @@ from functools import partial
 
 from PyQt6.QtWidgets import QCheckBox, QWidget
 
-from csimage.gui.model.recipe import METHOD_NAMES, Recipe
+from csimage.figures.words import METHOD_NAMES
+from csimage.gui.model.recipe import Recipe
 from csimage.gui.model.scene import Scene
 from csimage.gui.model.session import Session
 from csimage.gui.widgets.inputs import Choice, column, explain, labelled
