@@ -3,12 +3,11 @@
 from csimage.data.companions import load_maps, load_mask
 from csimage.data.opening import load, open_volume
 from csimage.data.samples import SAMPLES, sample
-from csimage.data.writing import WRITABLE_SUFFIXES, check_output, save
+from csimage.data.writing import WRITABLE_SUFFIXES, save
 
 __all__ = [
     "SAMPLES",
     "WRITABLE_SUFFIXES",
-    "check_output",
     "load",
     "load_maps",
     "load_mask",

@@ -155,14 +155,13 @@ def _find_mask(layout: Layout, beside: Mapping[str, Stored]) -> tuple[Stored | N
 def _fitted_shape(shape: tuple[int, ...], layout: Layout) -> tuple[int, ...]:
     """The shape that lines a mask's axes up with the data's, or () if there is none."""
     full, long = layout.array.shape, tuple(n for n in shape if n != 1)
-    plane = [layout.axes.index(letter) for letter in "yx"]
     if len(shape) == len(full) and all(n in (1, m) for n, m in zip(shape, full, strict=True)):
         return shape
     # A row or a column says by its shape which way it runs.
     lines = ("x", "y") if shape[-1] != 1 and len(shape) > 1 else ("y", "x")
     for letters in ("yx", "zy", "zyx", "syx", "cyx", "sczyx", *lines):
         fitted = tuple(n if letter in letters else 1 for n, letter in zip(full, layout.axes, strict=True))
-        if tuple(n for n in fitted if n != 1) == long and plane:
+        if tuple(n for n in fitted if n != 1) == long:
             return fitted
     return ()
 

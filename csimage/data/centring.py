@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from csimage.data.evidence import energy_profile, transformed
+from csimage.operators.fft import recentre
 
 # An axis shorter than this has too few samples to tell a peak from chance.
 _SHORTEST = 8
@@ -24,14 +25,10 @@ class Centring:
     def centred(self, kspace: np.ndarray) -> np.ndarray:
         """K-space in which both origins are in the middle."""
         kspace = self.shifted(kspace)
-        for axis in self.image_axes:
-            length = kspace.shape[axis]
-            half_turns = (np.arange(length) - length // 2) * (length // 2) * 2 % (2 * length) / length
-            ramp = np.exp(1j * np.pi * half_turns) if length % 2 else 1 - 2 * half_turns
-            kspace = kspace * ramp.astype(np.result_type(kspace, np.complex64)).reshape(
-                -1, *[1] * (-1 - axis)
-            )
-        return kspace
+        if not self.image_axes:
+            return kspace
+        values = kspace.astype(np.result_type(kspace, np.complex64), copy=False)
+        return recentre(np.fft.ifftshift(values, self.image_axes), self.image_axes)
 
     @property
     def notes(self) -> tuple[str, ...]:

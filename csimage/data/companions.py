@@ -16,6 +16,7 @@ from csimage.errors import InputError
 
 if TYPE_CHECKING:
     from csimage.imaging.scan import Scan
+    from csimage.imaging.volume import Volume
 
 
 def load_mask(path: PathLike, shape: tuple[int, int]) -> np.ndarray:
@@ -33,25 +34,26 @@ def load_mask(path: PathLike, shape: tuple[int, int]) -> np.ndarray:
         return checks.plane_mask(_two_valued(values if values.shape == shape else long), shape)
 
 
-def load_maps(path: PathLike, scan: "Scan") -> np.ndarray:
-    """Coil sensitivities for a scan, as (coil, y, x) or (set, coil, y, x), from any order of those axes."""
+def load_maps(path: PathLike, scan: "Scan | Volume") -> np.ndarray:
+    """Coil sensitivities as ([slice,] [set,] coil, y, x), wherever the file has the coils and the plane."""
     from csimage.data.arrays import MAPS_NAME
+    from csimage.imaging.volume import Volume
 
-    file, wanted = as_path(path), (scan.coils, *scan.mask.shape)
+    file, wanted = as_path(path), (scan.coils, *(scan.plane if isinstance(scan, Volume) else scan.mask.shape))
     with reading(file):
         values, column_major = _read_array(file, MAPS_NAME, "maps")
         maps = np.squeeze(checks.finite("the maps", checks.numeric_array("the maps", values)))
         if scan.coils == 1:
             maps = maps[..., None] if column_major else maps[None]
-        if maps.ndim in (3, 4):
-            # MATLAB and BART keep (y, x, coil, set).
+        if maps.ndim in (3, 4, 5):
+            # MATLAB and BART keep (y, x, coil, set, slice).
             usual = (*range(maps.ndim - 1, 1, -1), 0, 1) if column_major else tuple(range(maps.ndim))
             for order in (usual, *permutations(range(maps.ndim))):
                 if order[-2] < order[-1] and maps.transpose(order).shape[-3:] == wanted:
                     return np.ascontiguousarray(maps.transpose(order))
         raise InputError(
             f"the maps are {checks.size_text(np.squeeze(values).shape)} but the scan is "
-            f"{checks.size_text(wanted)} (coil, y, x): give one slice's maps, on the grid of its k-space"
+            f"{checks.size_text(wanted)} (coil, y, x): give maps on the grid of its k-space"
         )
 
 

@@ -31,6 +31,11 @@ def looks_numeric(cell: str) -> bool:
     return any(pattern.fullmatch(plain) for pattern in (*_SPELLINGS.values(), _COMPLEX))
 
 
+def counts_up(values: np.ndarray) -> bool:
+    """Whether the values only number rows or columns, from 0 or 1."""
+    return len(values) > 3 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
 def find_decimal_mark(rows: Sequence[tuple[int, list[str]]], delimiter: str) -> str:
     """The one decimal mark of a table, from its (line, cells) rows."""
     if not any("," in "".join(cells) for _, cells in rows):

@@ -19,6 +19,14 @@ if TYPE_CHECKING:
     from csimage.imaging.scan import Scan
     from csimage.imaging.volume import Volume
 
+_NAMED_ARRAYS = ("HDF5", "MAT v5", "MAT v7.3", "NumPy archive")
+# The formats that leave each option open, as a Volume names them.
+_OPEN_IN = {
+    "axes": (*_NAMED_ARRAYS, "NumPy", "text table", "BART", "NIfTI-1", "NIfTI-2", "Analyze"),
+    "var": (*_NAMED_ARRAYS, "fastMRI", "ISMRMRD"),
+    "series": ("DICOM", "TIFF", "ISMRMRD", "Siemens twix"),
+}
+
 
 def load(
     source: PathLike,
@@ -65,14 +73,14 @@ def open_volume(
 
     if domain is not None:
         checks.choice("domain", domain, ("image", "kspace"))
-    path = as_path(source)
+    request = Request(as_path(source), domain, axes, var, None if series is None else str(series))
     if isinstance(source, str) and source.startswith("sample:"):
         image = sample(source.removeprefix("sample:"))
         volume = images.image_volume(lambda _: image.copy(), {"slice": 1}, image.shape, format="sample")
-        return _finished(volume, Request(path, domain), "sample")
-    with reading(path):
-        kind, path = identify(path)
-    request = Request(path, domain, axes, var, None if series is None else str(series))
+        return _finished(volume, request, "sample")
+    with reading(request.path):
+        kind, path = identify(request.path)
+    request = replace(request, path=path)
     with reading(path, FORMATS[kind]):
         module = format_module(kind)
         if hasattr(module, "read"):
@@ -101,10 +109,16 @@ def _finished(volume: "Volume", request: Request, kind: str) -> "Volume":
     if request.domain not in (None, volume.domain):
         held = "images" if volume.domain == "image" else "k-space"
         raise InputError(f"{volume.format} data is always {held}: leave out --domain")
+    # Not an error, since one set of flags serves all the files of a batch.
+    notes = volume.notes + tuple(
+        f"--{option} has no effect on {volume.format} data"
+        for option, formats in _OPEN_IN.items()
+        if getattr(request, option) is not None and volume.format not in formats
+    )
 
     def read(index: int) -> "Scan":
         with reading(request.path, kind):
             scan = volume.read(index)
-        return replace(scan, notes=tuple(dict.fromkeys(volume.notes + scan.notes)))
+        return replace(scan, notes=tuple(dict.fromkeys(notes + scan.notes)))
 
-    return replace(volume, read=read)
+    return replace(volume, read=read, notes=notes)

@@ -69,6 +69,8 @@ def read_table(path: PathLike, *, short_rows: bool = False) -> Table:
     """
     file, notes = Path(path), list[str]()
     with reading(file, "a table"):
+        if file.is_dir():
+            raise InputError("it is a folder: name a table in it")
         lines = io.StringIO(_decode(file.read_bytes(), notes), newline=None).readlines()
         delimiter = _find_delimiter(lines, short_rows)
         header, rows = _find_body(_split(lines, delimiter), notes, short_rows)

@@ -64,7 +64,13 @@ def save(
         slices: which of that volume's slices the image holds, if not all.
         force: replace an existing file.
     """
+    from csimage.imaging.volume import Volume
+
     target = as_path(path)
+    if like is not None and not isinstance(like, Volume):
+        raise InputError(
+            f"like must be a Volume, not {type(like).__name__}: get one from csimage.data.open_volume"
+        )
     values = (
         np.asarray(image)
         if getattr(image, "dtype", None) == np.bool_

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from csimage.data.faults import printable
+from csimage.data.numerals import counts_up
 from csimage.data.table import Table
 from csimage.errors import InputError
 
@@ -36,7 +37,7 @@ class Column:
     @property
     def counts_rows(self) -> bool:
         """Whether it only numbers the rows."""
-        return len(self.cells) > 3 and self.numbers[0] in (0, 1) and bool((np.diff(self.numbers) == 1).all())
+        return counts_up(self.numbers)
 
     def quote(self, row: int) -> str:
         """A cell and where it is, for a message."""

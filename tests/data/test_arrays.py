@@ -245,3 +245,22 @@ def test_masks_and_maps_from_files(tmp_path, saved):
         load_mask(saved(head()), (32, 40))
     maps = write_cfl(tmp_path / "maps.cfl", np.moveaxis(K, 0, -1)[:, :, None])
     assert_array_equal(load_maps(maps, csimage.Scan.from_kspace(K)), K)
+
+
+def test_each_slice_can_have_its_own_sets_of_maps(tmp_path, saved):
+    volume = open_volume(saved(np.stack([K, K, K])), axes="scyx", domain="kspace")
+    maps = noise((3, 2, *K.shape)).astype(np.complex64)
+    as_bart = maps.transpose(3, 4, 2, 1, 0).reshape(32, 40, 1, 4, 2, *[1] * 8, 3)
+    assert_array_equal(load_maps(write_cfl(tmp_path / "maps.cfl", as_bart), volume), maps)
+    np.save(tmp_path / "maps.npy", maps)
+    assert_array_equal(load_maps(tmp_path / "maps.npy", volume[0]), maps)
+
+
+def test_an_option_that_a_format_has_no_use_for_is_reported(tmp_path):
+    def unused(source, **options):
+        return [note.split()[0] for note in csimage.load(source, **options).notes if "no effect" in note]
+
+    write_npz(tmp_path / "named", k=K)
+    assert unused(write_cfl(tmp_path / "k.cfl", K[0]), axes="yx", var="k", series=2) == ["--var", "--series"]
+    assert unused(tmp_path / "named", axes="cyx", var="k", series=2) == ["--series"]
+    assert unused("sample:brain", axes="xy") == ["--axes"]

@@ -69,6 +69,24 @@ def test_faults_are_located(saved, text, words):
     refused(saved(text), words)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "hello",
+        "Scanned on 3 May.\nSee the notes, page 2, before you use it\nThanks",
+        '{"EchoTime": 0.03,\n "Manufacturer": "X",\n "Series": "t1"}',
+        "<html><body>404 Not Found</body></html>",
+    ],
+)
+def test_text_that_is_not_data_is_called_that(saved, text):
+    refused(saved(text), "not a matrix of numbers")
+
+
+def test_a_folder_is_not_called_a_damaged_table(tmp_path):
+    with pytest.raises(csimage.InputError, match="it is a folder"):
+        read_table(tmp_path)
+
+
 def test_points_that_may_separate_thousands_are_reported(saved):
     assert said(csimage.load(saved("2.878;731\n1.351;3.042")), "thousands")
 

@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageSequence
 
 import csimage
-from csimage.data import WRITABLE_SUFFIXES, check_output, open_volume
+from csimage.data import WRITABLE_SUFFIXES, open_volume
 from csimage.data.atomic import replacing
+from csimage.data.writing import check_output
 from tests.data.makers import coil_kspace, head, write_cfl
 
 STACK = np.stack([head() * (1 + 2j), head()[::-1]])
@@ -109,3 +110,8 @@ def test_an_interrupted_write_changes_nothing(tmp_path):
         temporary.write_text("half")
         raise KeyboardInterrupt
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_scan_is_refused_in_place_of_its_volume(tmp_path):
+    with pytest.raises(csimage.InputError, match="open_volume"):
+        csimage.save(tmp_path / "x.nii", head(), like=csimage.load("sample:brain"))

@@ -1,18 +1,37 @@
 """A matrix in a text table: CSV, TSV, or separated by spaces."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from csimage.data.faults import printable
-from csimage.data.numerals import to_complex
+from csimage.data.numerals import counts_up, looks_numeric, to_complex
 from csimage.data.stored import Stored, in_memory
 from csimage.data.table import Table, read_table
 from csimage.errors import InputError
 
 
 def variables(path: Path) -> dict[str, Stored]:
-    table = read_table(path)
+    try:
+        return {"": _matrix(read_table(path))}
+    except InputError:
+        if _is_mostly_words(path):
+            raise InputError(
+                "it is text, but not a matrix of numbers: give an image or k-space "
+                "(for a table of records, see `csimage project` or `csimage signal`)"
+            ) from None
+        raise
+
+
+def _is_mostly_words(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = file.read(1 << 18).replace(b"\0", b"").decode("latin-1")
+    words = re.findall(r'[^\s,;|"]+', re.sub(r"(?m)^[ \t]*[#%].*", "", start))
+    return 2 * sum(map(looks_numeric, words)) < len(words)
+
+
+def _matrix(table: Table) -> Stored:
     notes = list(table.notes)
     values, empty, (top, left) = _numbers(table), table.empty, _labels(table)
     if table.header and len(values) > 1 and empty[0].all():
@@ -29,7 +48,7 @@ def variables(path: Path) -> dict[str, Stored]:
         notes.append("the first row was taken as the names of the columns")
     if left:
         notes.append("the first column was taken as the names of the rows")
-    return {"": in_memory(values[top:, left:], notes=tuple(notes))}
+    return in_memory(values[top:, left:], notes=tuple(notes))
 
 
 def _numbers(table: Table) -> np.ndarray:
@@ -45,13 +64,9 @@ def _labels(table: Table) -> tuple[int, int]:
     """How many rows and columns only number or name the others, as pandas and R write them."""
     numbers = table.numbers
     corner = bool(table.empty[0, 0])
-    top = len(numbers) > 2 and table.header is None and _counts(numbers[0, corner:])
+    top = len(numbers) > 2 and table.header is None and counts_up(numbers[0, corner:])
     # A ramp counts too, but so does the row after it.
     top = top and (corner or not (np.diff(numbers[1]) == 1).all())
     unnamed = corner if top else table.header is not None and not table.header[0]
     named = table.text[top:, 0].all() and to_complex(table.cells[-1][0]) is None
-    return int(top), int(numbers.shape[1] > 1 and (named or (unnamed and _counts(numbers[top:, 0]))))
-
-
-def _counts(values: np.ndarray) -> bool:
-    return len(values) > 3 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+    return int(top), int(numbers.shape[1] > 1 and (named or (unnamed and counts_up(numbers[top:, 0]))))
