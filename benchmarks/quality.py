@@ -27,6 +27,7 @@ def main(cases: Sequence[Case] = REPORTED) -> None:
     scores = np.array(rows)
     over_bart, over_sigpy = scores[:, 0] - scores[:, 1], scores[:, 0] - scores[:, 2]
     report("mean dB above BART", over_bart[:, 0].mean(), at_least=1.5)
+    report("median dB above BART", np.median(over_bart[:, 0]))
     report("least dB above BART", over_bart[:, 0].min(), at_least=0)
     report("mean SSIM above BART", over_bart[:, 1].mean(), at_least=0)
     report("mean dB above SigPy", over_sigpy[:, 0].mean())
