@@ -60,6 +60,13 @@ class Options:
 
             orthonormal_filters(self.wavelet)
 
+    @property
+    def asks_to_smooth(self) -> bool:
+        """Whether even a fully sampled scan should come back changed."""
+        if self.method == "auto":
+            return self.strength > 1
+        return self.lam is not None or self.epsilon is not None
+
     def used(self) -> dict[str, Any]:
         """The method and the options that it reads."""
         return {name: getattr(self, name) for name in ("method", *USED_BY[self.method])}

@@ -145,12 +145,9 @@ def _method(options: Options) -> Callable[[Scan, Options, np.ndarray | None, Cal
 
 
 def _needs_no_method(scan: Scan, options: Options, maps: np.ndarray | None) -> bool:
-    """Nothing is missing, and no smoothing was asked for."""
-    if not scan.is_full or maps is not None:
-        return False
-    if options.method == "auto":
-        return options.strength <= 1
-    return scan.coils > 1 and options.lam is None and options.epsilon is None
+    """Nothing is missing, and no smoothing was asked for. One coil's exact programs are still certified."""
+    certified = scan.coils == 1 and options.method != "auto"
+    return scan.is_full and maps is None and not options.asks_to_smooth and not certified
 
 
 def _checked_maps(maps: Any, scan: Scan) -> np.ndarray:

@@ -109,6 +109,11 @@ class Sampling:
         checks.number("noise", self.noise)
         checks.whole_number("coils", self.coils, 1)
 
+    def mask_for(self, *, of_image: bool) -> Any:
+        """The kind of mask or the array that applies; None if k-space stays as acquired."""
+        by_default = self.mask is None and (of_image or self.acceleration is not None)
+        return DEFAULT_MASK if by_default else self.mask
+
     def center_for(self, scan: Scan) -> int | None:
         """The full centre's width. Many coils get one by default, because their maps come from it."""
         if self.center is not None or max(scan.coils, self.coils) == 1:
@@ -120,11 +125,9 @@ class Sampling:
 
     def pattern(self, scan: Scan) -> np.ndarray:
         """The samples of `scan` that are kept."""
-        if self.mask is not None and not isinstance(self.mask, str):
-            return scan.mask & checks.plane_mask(self.mask, scan.mask.shape)
-        if self.mask is None and self.acceleration is None and not scan.simulated:
-            return scan.mask
-        kind, acceleration = self.mask or DEFAULT_MASK, self.acceleration or DEFAULT_ACCELERATION
+        kind, acceleration = self.mask_for(of_image=scan.simulated), self.acceleration or DEFAULT_ACCELERATION
+        if not isinstance(kind, str):
+            return scan.mask if kind is None else scan.mask & checks.plane_mask(kind, scan.mask.shape)
         shape, center = scan.unpadded_shape, self.center_for(scan)
         kept = np.zeros(scan.mask.shape, bool)
         kept[middle(kept.shape, shape)] = masks.make(kind, shape, acceleration, seed=self.seed, center=center)

@@ -9,7 +9,7 @@ from csimage import data
 from csimage.data.atomic import files_of
 from csimage.imaging.options import Options
 from csimage.imaging.scan import Scan
-from csimage.imaging.simulation import DEFAULT_MASK, Sampling
+from csimage.imaging.simulation import Sampling
 from csimage.imaging.stack import (
     sample_slice,
 )
@@ -39,9 +39,7 @@ class Job:
         """The kind or the file of the mask that is applied; None if k-space is taken as acquired."""
         if self.mask_file is not None:
             return str(self.mask_file)
-        if isinstance(self.sampling.mask, str):
-            return self.sampling.mask
-        return DEFAULT_MASK if volume.domain == "image" or self.sampling.acceleration is not None else None
+        return self.sampling.mask_for(of_image=volume.domain == "image")
 
     def resamples(self, volume: Volume) -> bool:
         """Whether the data is changed in simulation before it is reconstructed."""

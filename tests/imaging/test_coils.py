@@ -185,3 +185,8 @@ def test_zero_padding_does_not_spoil_the_combined_image():
     padding = [(0, 0), (0, 0), (16, 16)]
     truth = np.linalg.norm(centred_ifft(np.pad(cs.simulate(head(), coils=6).kspace, padding)), axis=0)
     assert psnr(cs.reconstruct(np.pad(scan.kspace, padding)).image, truth) > score(scan) - 1
+
+
+def test_a_slice_of_noise_is_not_blamed_on_the_mask():
+    with pytest.warns(cs.ReconstructionWarning, match="may be only noise"):
+        cs.reconstruct(noise((4, 64, 64)), scan_of().mask)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from csimage.imaging.options import USED_BY, Options
-from csimage.imaging.simulation import DEFAULT_ACCELERATION, DEFAULT_MASK, Sampling
+from csimage.imaging.simulation import DEFAULT_ACCELERATION, Sampling
 
 MASK_NAMES = {
     "acquired": "As acquired",
@@ -88,7 +88,8 @@ class Recipe:
 
 
 def pattern_of(sampling: Sampling, of_image: bool) -> str:
-    """Which of MASK_NAMES a sampling is. Left alone, an image is undersampled and k-space is not."""
-    if sampling.mask is None:
-        return DEFAULT_MASK if of_image or sampling.acceleration is not None else "acquired"
-    return sampling.mask if isinstance(sampling.mask, str) else "painted"
+    """Which of MASK_NAMES a sampling is."""
+    mask = sampling.mask_for(of_image=of_image)
+    if mask is None:
+        return "acquired"
+    return mask if isinstance(mask, str) else "painted"

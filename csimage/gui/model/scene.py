@@ -55,9 +55,8 @@ class Scene:
     @property
     def is_plain(self) -> bool:
         """Whether it is a full scan with no smoothing asked for, so that every method gives one image."""
-        scan, options = self.main.scan, self.main.options
-        smoothed = options.lam is not None or options.epsilon is not None or options.strength > 1
-        return scan.reference is None and scan.is_full and not smoothed
+        scan = self.main.scan
+        return scan.reference is None and scan.is_full and not self.main.options.asks_to_smooth
 
     @property
     def finished(self) -> bool:

@@ -7,17 +7,16 @@ import numpy as np
 
 from csimage import checks
 from csimage.errors import InputError
-from csimage.imaging.coils.espirit import calibrate
+from csimage.imaging.coils.espirit import calibrate, has_room
 from csimage.imaging.coils.mixing import Mixing, choose_mixing, mixed
 from csimage.imaging.grid import root_sum_of_squares, with_phase_of
 from csimage.imaging.noise import estimate_noise
 from csimage.imaging.scan import Scan
 from csimage.operators import Sensitivities
 
-_NO_MAPS = (
-    "too little of the centre of k-space is fully sampled to find coil maps, so the coils were tied by "
-    "joint sparsity instead: sample a centre of 16 or more, or give maps"
-)
+_JOINT = "to find coil maps, so the coils were tied by joint sparsity instead"
+_NO_ROOM = f"too little of the centre of k-space is fully sampled {_JOINT}: sample more, or give maps"
+_NO_SIGNAL = f"the centre of k-space holds too little signal {_JOINT}: the slice may be only noise"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +54,8 @@ class CoilArray:
         found = found or calibrate(kspace, scan.mask, noise)
         choices: dict[str, Any] = {"whitened": mixing.whitened, "virtual_coils": len(kspace), "map_sets": 0}
         if found is None:
-            return cls(kspace, None, noise, mixing, choices, warnings=(_NO_MAPS,))
+            reason = _NO_SIGNAL if has_room(kspace, scan.mask) else _NO_ROOM
+            return cls(kspace, None, noise, mixing, choices, warnings=(reason,) if kspace.any() else ())
         choices |= {"map_sets": len(found.maps), "calibration": list(found.size)}
         notes = [f"coil maps were estimated from the middle {checks.size_text(found.size)} of k-space"]
         if len(found.maps) > 1:
@@ -86,9 +86,7 @@ def estimate_maps(scan: Scan) -> np.ndarray:
         raise InputError("coil maps need a Scan with several coils: pass Scan.from_kspace(kspace)")
     coils = CoilArray.of(scan, None)
     if coils.maps is None or coils.mixing is None:
-        raise InputError(
-            "too little of the centre of k-space is fully sampled: sample a centre of 16 or more"
-        )
+        raise InputError("no coil maps can be found: they need signal in a fully sampled centre of k-space")
     sets = [mixed(coils.mixing.backward, maps) for maps in coils.maps]
     for ours, theirs in zip(coils.maps, sets, strict=True):
         theirs *= root_sum_of_squares(ours) / np.maximum(root_sum_of_squares(theirs), 1e-12)

@@ -58,6 +58,11 @@ def calibrate(kspace: np.ndarray, mask: np.ndarray, noise: float) -> Calibration
     return Calibration(maps if folded else maps[:1].copy(), (size[0], size[1]))
 
 
+def has_room(kspace: np.ndarray, mask: np.ndarray) -> bool:
+    """Whether enough of the centre is fully sampled to try."""
+    return _windows(mask[tuple(_region(kspace, mask))]) is not None
+
+
 def _region(kspace: np.ndarray, mask: np.ndarray) -> list[slice]:
     """The middle block, moved along each axis toward the echo's peak unless that loses samples."""
     region = list(middle(mask.shape, tuple(min(n, _REGION) for n in mask.shape)))
