@@ -1,7 +1,13 @@
 """Reasons to doubt an image, in words that say what to do about them."""
 
+import math
+
 import numpy as np
 
+from csimage.checks import size_text
+from csimage.imaging.baseline import norm
+from csimage.imaging.grid import middle
+from csimage.imaging.noise import estimate_noise
 from csimage.imaging.options import Options
 from csimage.imaging.result import Result
 from csimage.imaging.scan import Scan
@@ -10,15 +16,23 @@ from csimage.imaging.scan import Scan
 def about_sampling(scan: Scan) -> list[str]:
     """What the mask alone makes impossible."""
     mask, warnings = scan.mask, []
-    if not mask[tuple(n // 2 for n in mask.shape)]:
+    centre = tuple(n // 2 for n in mask.shape)
+    if scan.coils >= max(32, 2 * min(mask.shape)):
+        warnings.append(
+            f"this k-space was taken as {scan.coils} coils of {size_text(mask.shape)}: "
+            "if the coils are not its first axis, give axes, such as 'yxc'"
+        )
+    if not mask[centre] and scan.calibration is None:
         warnings.append(
             "the centre of k-space is not in the mask, so the image's mean was not measured: "
             "add the centre to the mask"
         )
     if scan.coils == 1 and _is_regular(mask):
+        has_block = mask[middle(mask.shape, tuple(min(n, 5) for n in mask.shape))].all()
+        outcome = "no method is sure to undo it" if has_block else "no method can undo it"
         warnings.append(
             "regular sampling folds exact copies of the image onto itself; this aliasing is coherent, "
-            "and with one coil no method can undo it: sample at random"
+            f"and with one coil {outcome}: sample at random"
         )
     return warnings
 
@@ -35,7 +49,7 @@ def _is_regular(mask: np.ndarray) -> bool:
     return False
 
 
-def about_ending(result: Result, options: Options) -> list[str]:
+def about_ending(result: Result, scan: Scan, options: Options) -> list[str]:
     """Why the run is not the optimum that was asked for."""
     if result.stop_reason == "infeasible":
         kind = "real image" if options.real else "image"
@@ -44,7 +58,12 @@ def about_ending(result: Result, options: Options) -> list[str]:
             "set epsilon above that, or use lambda"
         ]
     if result.stop_reason == "max_iter" and not result.converged and options.tol > 0:
-        unmet = result.gap is None or result.gap <= options.tol
-        state = "the data constraint not yet met" if unmet else f"a gap of {result.gap:.2g}"
-        return [f"not converged after {result.iterations} iterations, with {state}: allow more iterations"]
+        stopped = f"not converged after {result.iterations} iterations"
+        if result.gap is None or result.gap <= options.tol:
+            return [f"{stopped}: the residual is still above epsilon, so raise epsilon or use lambda"]
+        return [f"{stopped}, with a gap of {result.gap:.2g}: allow more iterations"]
+    if options.real and result.method == "auto" and result.stop_reason != "cancelled":
+        noise = estimate_noise(scan.kspace, scan.mask) * math.sqrt(scan.coils * scan.mask.sum())
+        if result.residual > max(2 * noise, 0.1 * norm(scan.kspace)):
+            return ["no real image fits these data, so they must have phase: do not ask for a real image"]
     return []

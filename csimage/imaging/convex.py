@@ -122,7 +122,9 @@ def _weights(scan: Scan, options: Options, model: _Model) -> tuple[dict[str, Any
             # The model may be unable to fit as closely as the noise alone would allow.
             real = options.real and not model.joint
             nearest = engine.solve(model.operator, model.data, lam=0, real=real, max_iter=30)
-            epsilon = max(epsilon, 1.05 * nearest.residual)
+            # With many coils the fit has also absorbed noise, a sample's worth for each unknown.
+            absorbed = min(0.5, math.prod(model.operator.input_shape) / model.data.size) if coils > 1 else 0.0
+            epsilon = max(epsilon, nearest.residual / math.sqrt(1 - max(0.1, absorbed)))
         return {"epsilon": epsilon}, {"noise": noise, "epsilon": epsilon}
     peak = float(np.abs(zero_filled(scan, real=False).image).max())
     weight = 1 + options.tv_weight if options.method == "l1+tv" else 1

@@ -132,7 +132,11 @@ def reconstruct_scan(
         result,
         seconds=time.perf_counter() - started,
         notes=(*scan.notes, *result.notes),
-        warnings=(*advice.about_sampling(inner), *result.warnings, *advice.about_ending(result, options)),
+        warnings=(
+            *advice.about_sampling(inner),
+            *result.warnings,
+            *advice.about_ending(result, inner, options),
+        ),
     )
 
 

@@ -165,3 +165,4 @@ def test_a_single_coil_fastmri_test_file_has_slices_and_a_mask(tmp_path):
     mask = np.arange(40) % 4 == 0
     path = write_hdf5(tmp_path / "x.h5", kspace=K, mask=mask, ismrmrd_header=ismrmrd_xml((32, 40, 1)))
     assert_array_equal([scan.kspace for scan in csimage.load(path)], K * mask)
+    assert len(csimage.load(write_hdf5(tmp_path / "bare.h5", kspace=K, mask=mask))) == len(K)

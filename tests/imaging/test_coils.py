@@ -190,3 +190,33 @@ def test_zero_padding_does_not_spoil_the_combined_image():
 def test_a_slice_of_noise_is_not_blamed_on_the_mask():
     with pytest.warns(cs.ReconstructionWarning, match="may be only noise"):
         cs.reconstruct(noise((4, 64, 64)), scan_of().mask)
+
+
+def test_clean_coils_unfold_with_no_centre_if_the_maps_are_given():
+    scan = cs.simulate(head(), cs.masks.regular((64, 64), 4), coils=8)
+    assert score(scan, maps=coil_maps((64, 64), 8)) > 33
+
+
+def test_faint_maps_do_not_amplify_noise():
+    maps = coil_maps((64, 64), 6) * np.geomspace(1e-4, 1, 64)[:, None]
+    kspace = centred_fft(maps * head()) + 0.003 * noise(maps.shape)
+    assert abs(cs.reconstruct(kspace, cs.masks.random((64, 64), 3), maps=maps).image).max() < 1.3
+
+
+@pytest.mark.parametrize("method", ["auto", "l1"])
+def test_nothing_appears_where_the_maps_are_zero(method):
+    inside = head() > 0.02
+    maps = coil_maps((64, 64), 6) * inside
+    image = cs.reconstruct(centred_fft(maps * head()), scan_of().mask, maps=maps, method=method).image
+    assert abs(image[~inside]).max() < 0.02
+
+
+def test_coils_on_the_wrong_axis_are_pointed_out():
+    with pytest.warns(cs.ReconstructionWarning, match="give axes"):
+        cs.reconstruct(noise((64, 64, 4)))
+
+
+def test_a_nearly_full_real_scan_is_no_worse_than_zero_filled(real_data):
+    full = cs.Scan.from_kspace(np.load(real_data / "brain-16coil" / "kspace.npy"))
+    scan = cs.simulate(full, np.hypot(*np.ogrid[-64:64, -64:64]) < 64)
+    assert score(scan) > score(scan, method="l2")

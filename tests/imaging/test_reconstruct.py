@@ -169,6 +169,8 @@ def test_the_real_baseline_is_the_least_real_image_that_fits():
 def test_a_real_image_cannot_fit_complex_data_and_says_so(small):
     with pytest.warns(cs.ReconstructionWarning, match="no real image fits"):
         assert cs.reconstruct(*small, method="l1", real=True).stop_reason == "infeasible"
+    with pytest.warns(cs.ReconstructionWarning, match="no real image fits"):
+        cs.reconstruct(*small, real=True)
     assert cs.reconstruct(*small, method="l1", real=True, epsilon="auto").converged
 
 

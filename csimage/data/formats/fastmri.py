@@ -20,6 +20,7 @@ def recognises(sets: dict[str, h5py.Dataset], request: Request) -> bool:
     if kspace is None or request.axes is not None or request.var not in (None, "kspace", "/kspace"):
         return False
     marked = sets.keys() & {"ismrmrd_header", *_TARGETS} or "acquisition" in kspace.file.attrs
+    marked = marked or ("mask" in sets and sets["mask"].shape == kspace.shape[-1:])
     return bool(marked) and kspace.ndim in (3, 4) and np.dtype(number_type(kspace.dtype)).kind == "c"
 
 

@@ -59,7 +59,9 @@ class CoilArray:
         choices |= {"map_sets": len(found.maps), "calibration": list(found.size)}
         notes = [f"coil maps were estimated from the middle {checks.size_text(found.size)} of k-space"]
         if len(found.maps) > 1:
-            notes.append("the object folds over the field of view, so a second set of maps was used")
+            notes.append(
+                "the object fills the field of view or folds over it, so a second set of maps was used"
+            )
         return cls(kspace, found.maps, noise, mixing, choices, tuple(notes))
 
     def unmixed(self, images: np.ndarray) -> np.ndarray:
@@ -72,6 +74,7 @@ class CoilArray:
         """The one image that (set, y, x) images stand for."""
         assert self.maps is not None
         if self.mixing is None:
+            x = x * self.maps.any(axis=1)  # where the maps are zero, the data say nothing
             return x[0] if len(x) == 1 else with_phase_of(x[0], root_sum_of_squares(x))
         seen = Sensitivities(self.maps).forward(x)
         return with_phase_of(seen[0] if np.iscomplexobj(x) else x[0], root_sum_of_squares(self.unmixed(seen)))
