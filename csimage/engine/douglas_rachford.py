@@ -68,8 +68,7 @@ class _Step:
 
     def __init__(self, problem: Problem, basis: Basis, splits: list[_Split], penalty: float) -> None:
         self._splits, self._start, self._end = splits, 0, _FIRST_EPOCH
-        groups = sum(split.term.weight * split.state.size / split.term.parts for split in splits)
-        self._per_penalty = _STEP_PER_MEAN / groups * (1.0 if problem.lam is None else 0.7)
+        self._per_penalty = _STEP_PER_MEAN / problem.groups * (1.0 if problem.lam is None else 0.7)
         self._least = (problem.lam or 0.0) / float(basis.gains.max()) ** 2
         self.size = self._least + self._per_penalty * penalty or 1.0
 

@@ -5,10 +5,9 @@ Offsets count floats. `gains` and `stiffness` repeat each value for the real and
 
 import numpy as np
 
+from csimage.engine.kernels import RUN
 from csimage.jit import kernel
 from csimage.simd import LANES, load, splat, store, total
-
-_RUN = 64 * LANES
 
 
 @kernel
@@ -40,9 +39,9 @@ def misfit_at(
 ) -> tuple[float, float]:
     """The squared misfit that `fit` would leave at slack 1/pull, and −½ its derivative in `pull`."""
     power = slope = 0.0
-    for start in range(0, values.size, _RUN):
+    for start in range(0, values.size, RUN):
         powers = slopes = splat(values, 0.0)
-        for j in range(start, min(start + _RUN, values.size), LANES):
+        for j in range(start, min(start + RUN, values.size), LANES):
             left = values.size - j
             hold = load(stiffness, j, left)
             share = 1.0 / (hold + pull + 1e-30)
@@ -64,9 +63,9 @@ def fit(
     Returns the squared misfit, Re⟨dual, targets⟩ and ‖dual‖².
     """
     misfit = pairing = power = 0.0
-    for start in range(0, values.size, _RUN):
+    for start in range(0, values.size, RUN):
         misfits = pairings = powers = splat(values, 0.0)
-        for j in range(start, min(start + _RUN, values.size), LANES):
+        for j in range(start, min(start + RUN, values.size), LANES):
             left = values.size - j
             value, gain, target = load(values, j, left), load(gains, j, left), load(targets, j, left)
             hold = load(stiffness, j, left)

@@ -9,7 +9,7 @@ import numpy as np
 from csimage.jit import kernel, subroutine
 from csimage.simd import LANES, largest, load, maximum, splat, sqrt, store, swap_pairs, total
 
-_RUN = 64 * LANES  # sums move to double precision this often
+RUN = 64 * LANES  # sums move to double precision this often
 _TINY = 1e-30
 
 
@@ -22,9 +22,9 @@ def _paired(squares: np.ndarray) -> np.ndarray:
 def dot(a: np.ndarray, b: np.ndarray) -> float:
     """Σ a·b."""
     result = 0.0
-    for start in range(0, a.size, _RUN):
+    for start in range(0, a.size, RUN):
         sums = splat(a, 0.0)
-        for j in range(start, min(start + _RUN, a.size), LANES):
+        for j in range(start, min(start + RUN, a.size), LANES):
             sums += load(a, j, a.size - j) * load(b, j, a.size - j)
         result += total(sums)
     return result
@@ -50,9 +50,9 @@ def reflect(
     """
     size, penalty = fitted.size // parts, 0.0
     peak, limit = splat(fitted, 0.0), splat(fitted, step)
-    for start in range(0, size, _RUN):
+    for start in range(0, size, RUN):
         sums = splat(fitted, 0.0)
-        for j in range(start, min(start + _RUN, size), LANES):
+        for j in range(start, min(start + RUN, size), LANES):
             left = size - j
             fitted_power = state_power = dual_power = splat(fitted, 0.0)
             for part in range(parts):
@@ -113,9 +113,9 @@ def shrink(
     """
     size, penalty, overshoot = values.size // parts, 0.0, 0.0
     zero, tiny = splat(values, 0.0), splat(values, _TINY)
-    for start in range(0, size, _RUN):
+    for start in range(0, size, RUN):
         sums = against = zero
-        for j in range(start, min(start + _RUN, size), LANES):
+        for j in range(start, min(start + RUN, size), LANES):
             left, power = size - j, zero
             for part in range(parts):
                 value = load(values, part * size + j, left)
@@ -140,9 +140,9 @@ def shrink(
 def ascend(transformed: np.ndarray, dual: np.ndarray, parts: int, step: float, limit: float) -> float:
     """Replace `transformed` by dual + step·transformed, clipped at `limit`. Returns Σ|transformed| before."""
     size, penalty, ceiling = dual.size // parts, 0.0, splat(dual, limit)
-    for start in range(0, size, _RUN):
+    for start in range(0, size, RUN):
         sums = splat(dual, 0.0)
-        for j in range(start, min(start + _RUN, size), LANES):
+        for j in range(start, min(start + RUN, size), LANES):
             left = size - j
             power = dual_power = splat(dual, 0.0)
             for part in range(parts):

@@ -39,17 +39,16 @@ class _Iteration:
         shapes = [problem.data.shape, *(term.transform.output_shape for term in terms)]
         self.duals, self.trials = ([problem.zeros(shape) for shape in shapes] for _ in range(2))
         self.defect, self._old_defect, self._spare = (problem.zeros() for _ in range(3))
-        self._groups = sum(t.weight * math.prod(t.transform.output_shape) / t.parts for t in terms)
         gram = problem.gram
         if gram is None:
             gram = np.array(sum(term.weight * (1.01 * term.transform.norm()) ** 2 for term in terms))
         self._gram, self._step = gram, 0.0
-        self.retune(problem.penalty(self.x) or self._groups, 0.0)
+        self.retune(problem.penalty(self.x) or problem.groups, 0.0)
 
     def retune(self, penalty: float, price: float) -> None:
         """Set the steps from the size of the coefficients, and of ν (`price`)."""
         problem = self.problem
-        self._step = max(_STEP_PER_MEAN[self._gram.ndim == 0] * penalty / self._groups, self._step / 10)
+        self._step = max(_STEP_PER_MEAN[self._gram.ndim == 0] * penalty / problem.groups, self._step / 10)
         # The data's rate lies midway between the curvature of the penalty and that of the data term.
         softest = self._step * self._norm**2
         lam = problem.lam or (problem.epsilon / price if problem.epsilon and price else softest / 100)

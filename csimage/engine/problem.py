@@ -73,6 +73,11 @@ class Problem:
             total = total + term.weight * spectrum
         return total
 
+    @cached_property
+    def groups(self) -> float:
+        """How many magnitudes the penalty adds up, each counted by its weight."""
+        return sum(t.weight * math.prod(t.transform.output_shape) / t.parts for t in self.terms)
+
     @property
     def has_unitary_penalty(self) -> bool:
         """Whether the penalty's proximal map is one shrinkage between two transforms."""

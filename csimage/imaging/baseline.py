@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csimage.imaging.grid import root_sum_of_squares, to_image, to_kspace
+from csimage.imaging.grid import plain_image, to_image, to_kspace
 from csimage.imaging.result import Result
 from csimage.imaging.scan import Scan
 
@@ -22,14 +22,13 @@ def mirrored(kspace: np.ndarray) -> np.ndarray:
 def zero_filled(scan: Scan, *, real: bool) -> Result:
     """The image of least energy among those that fit best; the root sum of squares of several coils."""
     residual = 0.0
-    if scan.coils > 1:
-        image = root_sum_of_squares(to_image(scan.kspace))
-    elif real:  # a real image's spectrum is Hermitian, so each sample also measures its mirror
+    if real and scan.coils == 1:
+        # A real image's spectrum is Hermitian, so each sample also measures its mirror.
         readings = np.maximum(1, scan.mask.astype(np.uint8) + mirrored(scan.mask))
         image = to_image((scan.kspace + mirrored(scan.kspace).conj()) / readings).real.copy()
         residual = norm(to_kspace(image) * scan.mask - scan.kspace)
     else:
-        image = to_image(scan.kspace)
+        image = plain_image(scan.kspace)
     return Result(
         image=image,
         method="l2",

@@ -9,8 +9,7 @@ import numpy as np
 
 from csimage import engine
 from csimage.engine.penalties import Penalty
-from csimage.imaging.baseline import zero_filled
-from csimage.imaging.grid import root_sum_of_squares
+from csimage.imaging.grid import plain_image, root_sum_of_squares
 from csimage.imaging.noise import estimate_noise
 from csimage.imaging.options import Options
 from csimage.imaging.result import Callback, Progress, Result
@@ -126,7 +125,7 @@ def _weights(scan: Scan, options: Options, model: _Model) -> tuple[dict[str, Any
             absorbed = min(0.5, math.prod(model.operator.input_shape) / model.data.size) if coils > 1 else 0.0
             epsilon = max(epsilon, nearest.residual / math.sqrt(1 - max(0.1, absorbed)))
         return {"epsilon": epsilon}, {"noise": noise, "epsilon": epsilon}
-    peak = float(np.abs(zero_filled(scan, real=False).image).max())
+    peak = float(np.abs(plain_image(scan.kspace)).max())
     weight = 1 + options.tv_weight if options.method == "l1+tv" else 1
     lam = _LAM_PER_NOISE[options.method] * max(noise, _LEAST_NOISE * peak) * model.operator.norm() / weight
     return {"lam": lam}, {"noise": noise, "lam": lam}

@@ -5,9 +5,11 @@ import numpy as np
 from csimage.operators.fft import to_image, to_kspace
 
 __all__ = [
+    "by_radius",
     "crop_to",
     "find_acquired",
     "middle",
+    "plain_image",
     "radius",
     "root_sum_of_squares",
     "to_image",
@@ -22,6 +24,11 @@ def root_sum_of_squares(images: np.ndarray) -> np.ndarray:
     peak = magnitudes.max() or 1
     magnitudes /= peak
     return np.sqrt(np.einsum("cyx,cyx->yx", magnitudes, magnitudes)) * peak
+
+
+def plain_image(kspace: np.ndarray) -> np.ndarray:
+    """The transform of (y, x) k-space as it stands; for (coil, y, x), the coils' root sum of squares."""
+    return to_image(kspace) if kspace.ndim == 2 else root_sum_of_squares(to_image(kspace))
 
 
 def with_phase_of(model: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
@@ -39,6 +46,12 @@ def radius(shape: tuple[int, ...]) -> np.ndarray:
     """Each sample's distance from the centre of k-space, where the middle of an edge is 1."""
     rows, columns = (((np.arange(n, dtype=np.float32) - n // 2) / (n / 2)) ** 2 for n in shape)
     return np.sqrt(np.add.outer(rows, columns))
+
+
+def by_radius(mask: np.ndarray) -> np.ndarray:
+    """The flat indices of the measured samples, from the centre outwards."""
+    measured = np.flatnonzero(mask)
+    return measured[np.argsort(radius(mask.shape).take(measured), kind="stable")]
 
 
 def crop_to(image: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

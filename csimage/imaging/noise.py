@@ -4,17 +4,10 @@ import math
 
 import numpy as np
 
-from csimage.imaging.grid import radius
+from csimage.imaging.grid import by_radius
 
-_OUTER_SHARE, _FEWEST = 0.1, 64
-
-
-def outer_samples(kspace: np.ndarray, mask: np.ndarray, fewest: int = _FEWEST) -> np.ndarray:
-    """(coil, sample) values furthest from the centre, where an image has least to say."""
-    measured = np.flatnonzero(mask)
-    count = min(measured.size, max(fewest, round(_OUTER_SHARE * measured.size)))
-    outermost = measured[np.argsort(radius(mask.shape).take(measured), kind="stable")[-count:]]
-    return kspace.reshape(-1, mask.size)[:, outermost].astype(complex)
+# The samples used: those furthest from the centre, where an image has least to say.
+_OUTER_SHARE, _FEWEST_A_COIL = 0.1, 64
 
 
 def estimate_noise(kspace: np.ndarray, mask: np.ndarray) -> float:
@@ -23,7 +16,9 @@ def estimate_noise(kspace: np.ndarray, mask: np.ndarray) -> float:
     Fine detail cannot be told from noise in one coil, so there the estimate errs high. Several coils see
     detail alike but noise apart, so their weaker combinations hold noise alone.
     """
-    samples = outer_samples(kspace, mask, _FEWEST * (kspace.size // mask.size))
+    coils, measured = kspace.reshape(-1, mask.size), by_radius(mask)
+    count = max(_FEWEST_A_COIL * len(coils), round(_OUTER_SHARE * measured.size))
+    samples = coils[:, measured[-count:]].astype(complex)
     samples = samples[samples.any(axis=1)]
     if not samples.size:
         return 0.0

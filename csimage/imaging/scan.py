@@ -105,11 +105,13 @@ class Scan:
     @property
     def is_full(self) -> bool:
         """Whether nothing is missing but a few scattered outer samples, such as rounding turns into zeros."""
+        if self.acceleration >= 1.02:
+            return False
         missing = ~self.mask if self.acquired is None else self.acquired & ~self.mask
         if not missing.any():
             return True
         scattered = all((missing.mean(axis=axis) < 0.25).all() for axis in (0, 1))
-        return bool(self.acceleration < 1.02 and scattered and radius(missing.shape)[missing].min() > 0.1)
+        return bool(scattered and radius(missing.shape)[missing].min() > 0.1)
 
     def __repr__(self) -> str:
         size = checks.size_text(self.mask.shape)

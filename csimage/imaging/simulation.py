@@ -8,7 +8,7 @@ import numpy as np
 
 from csimage import checks, masks
 from csimage.errors import InputError
-from csimage.imaging.grid import crop_to, middle, root_sum_of_squares, to_image, to_kspace
+from csimage.imaging.grid import crop_to, middle, plain_image, to_image, to_kspace
 from csimage.imaging.options import Options
 from csimage.imaging.scan import Scan
 from csimage.operators import Wavelet
@@ -37,27 +37,23 @@ def simulate(image: Any, mask: Any = None, *, noise: float = 0.0, coils: int = 1
     if checks.whole_number("coils", coils, 1) > 1:
         if scan.coils > 1:
             raise InputError(f"this scan has {scan.coils} coils already: leave out the number of coils")
-        kspace = to_kspace(coil_maps(scan.mask.shape, coils).astype(kspace.dtype) * to_image(kspace))
         if not scan.is_full:
             raise InputError(
                 "coils can be simulated only on an image or full k-space: leave out their number"
             )
+        kspace = to_kspace(coil_maps(scan.mask.shape, coils).astype(kspace.dtype) * to_image(kspace))
     reference = scan.reference
     if reference is None and scan.is_full:
-        reference = crop_to(_zero_filled(scan.kspace), scan.image_shape)
+        reference = crop_to(plain_image(scan.kspace), scan.image_shape)
     kspace = kspace * kept
     if noise:
-        peak = float(np.abs(_zero_filled(scan.kspace) if reference is None else reference).max())
+        peak = float(np.abs(plain_image(scan.kspace) if reference is None else reference).max())
         # Drawn for the whole grid, so that a sample's noise does not depend on the mask.
         rng = np.random.default_rng([seed, 1])
         for plane in kspace.reshape(-1, *kept.shape):
             draws = rng.standard_normal((*kept.shape, 2)).view(complex)[..., 0]
             plane += noise * peak / math.sqrt(2) * draws * kept
     return replace(scan, kspace=kspace, mask=kept, reference=reference)
-
-
-def _zero_filled(kspace: np.ndarray) -> np.ndarray:
-    return to_image(kspace) if kspace.ndim == 2 else root_sum_of_squares(to_image(kspace))
 
 
 def coil_maps(shape: tuple[int, ...], coils: int) -> np.ndarray:

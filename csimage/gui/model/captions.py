@@ -111,10 +111,9 @@ def remarks(scene: Scene) -> tuple[list[str], list[str]]:
 
 
 def _for_window(line: str) -> str:
-    """A remark without the flags and keywords that it names for other users."""
+    """A remark without the flags that it names for other users."""
     line = re.sub(r" \([^()]*--[^()]*\)", "", line)
-    line = READING_FLAG.sub(r"\1", line)
-    return sentence(line.replace("max_iter", "“Most iterations”, under More options"))
+    return sentence(READING_FLAG.sub(r"\1", line))
 
 
 def format_name(suffix: str) -> str:

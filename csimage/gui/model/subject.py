@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csimage.imaging.grid import root_sum_of_squares, to_image
+from csimage.imaging.grid import plain_image, root_sum_of_squares
 from csimage.imaging.scan import Scan
 from csimage.imaging.volume import Volume
 
@@ -47,7 +47,7 @@ def read_subject(volume: Volume, index: int) -> Subject:
     """Read a slice and fix its display scales, so that no later change of sampling moves them."""
     scan = volume[index]
     coils = scan.kspace.reshape(-1, *scan.mask.shape)
-    image = scan.reference if scan.reference is not None else root_sum_of_squares(to_image(coils))
+    image = scan.reference if scan.reference is not None else plain_image(scan.kspace)
     magnitude = np.abs(image)
     peak = float(magnitude.max()) or 1.0
     signed = not np.iscomplexobj(image) and image.min() < -0.05 * peak

@@ -7,6 +7,7 @@ from typing import Any
 from PyQt6.QtCore import QPointF, Qt, pyqtSignal
 from PyQt6.QtGui import QAction, QPainter, QPaintEvent, QPen, QWheelEvent
 from PyQt6.QtWidgets import (
+    QBoxLayout,
     QComboBox,
     QFrame,
     QHBoxLayout,
@@ -48,24 +49,24 @@ def explain(widget: QWidget, name: str, tip: str) -> None:
     widget.setAccessibleDescription(tip)
 
 
-def column(parent: QWidget, widgets: Sequence[QWidget], spacing: int = 6) -> QVBoxLayout:
-    """Stack widgets in `parent`, with no margin."""
-    layout = QVBoxLayout(parent)
+def _fill(layout: QBoxLayout, widgets: Sequence[QWidget], spacing: int) -> None:
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(spacing)
     for widget in widgets:
         layout.addWidget(widget)
+
+
+def column(parent: QWidget, widgets: Sequence[QWidget], spacing: int = 6) -> QVBoxLayout:
+    """Stack widgets in `parent`, with no margin."""
+    layout = QVBoxLayout(parent)
+    _fill(layout, widgets, spacing)
     return layout
 
 
 def row(widgets: Sequence[QWidget], spacing: int = 6) -> QFrame:
     """Widgets side by side, with no margin."""
     frame = QFrame()
-    layout = QHBoxLayout(frame)
-    layout.setContentsMargins(0, 0, 0, 0)
-    layout.setSpacing(spacing)
-    for widget in widgets:
-        layout.addWidget(widget)
+    _fill(QHBoxLayout(frame), widgets, spacing)
     return frame
 
 

@@ -24,15 +24,10 @@ _TYPICAL_NOISE, _MOST_ALLOWED = 0.035, 0.1  # as shares of the image's peak
 
 def solve_auto(scan: Scan, options: Options, maps: np.ndarray | None, callback: Callback | None) -> Result:
     """Run the automatic method."""
-    gain = None
-    if maps is not None:  # the filter expects the same noise everywhere, so even out the user's maps
-        gain = root_sum_of_squares(maps[0])
-        gain = np.maximum(gain, _LEAST_GAIN * gain.max() or 1)
-    elif scan.coils == 1:
-        maps = np.ones((1, 1, *scan.mask.shape), np.complex64)
-    coils = CoilArray.of(scan, maps if maps is None or gain is None else maps / gain)
+    evened, gain = _evened_maps(scan, maps)
+    coils = CoilArray.of(scan, evened)
     if coils.maps is None or min(scan.mask.shape) < SIZE:
-        return _without_patches(scan, options, maps if gain is not None else None, callback)
+        return _without_patches(scan, options, maps, callback)
     encoding = Encoding(coils.maps, scan.mask)
     data = encoding.pack(coils.kspace)
     scale = float(np.abs(data).max()) or 1.0
@@ -67,6 +62,18 @@ def solve_auto(scan: Scan, options: Options, maps: np.ndarray | None, callback: 
         choices={**(coils.choices if scan.coils > 1 else {}), **chosen},
         notes=coils.notes,
     )
+
+
+def _evened_maps(scan: Scan, maps: np.ndarray | None) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """The maps to work with, None if they are to be estimated, and the gain taken out of the user's.
+
+    The filter expects the same noise everywhere, so the maps should be about equally strong everywhere.
+    """
+    if maps is None:
+        return np.ones((1, 1, *scan.mask.shape), np.complex64) if scan.coils == 1 else None, None
+    gain = root_sum_of_squares(maps[0])
+    gain = np.maximum(gain, _LEAST_GAIN * gain.max() or 1)
+    return maps / gain, gain
 
 
 def _noise_allowed(measured: float, coils: int) -> float:

@@ -55,7 +55,7 @@ class Encoding(Operator):
 
         self._each(measure, range(len(planes)))
 
-    def coil_images(self, y: np.ndarray) -> np.ndarray:
+    def _coil_images(self, y: np.ndarray) -> np.ndarray:
         """Each coil's zero-filled image, in memory that the next call of any method reuses."""
         _, planes = self._working(y.dtype)
 
@@ -69,7 +69,7 @@ class Encoding(Operator):
 
     def _adjoint_into(self, y: np.ndarray, out: np.ndarray) -> None:
         maps, _ = self._working(out.dtype)
-        coils, size = floats(self.coil_images(np.ascontiguousarray(y, out.dtype))), 2 * out[0].size
+        coils, size = floats(self._coil_images(np.ascontiguousarray(y, out.dtype))), 2 * out[0].size
         self._each(
             lambda start: kernels.combine(maps, coils, floats(out), size, start, min(size, start + _CHUNK)),
             range(0, size, _CHUNK),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csimage.imaging.grid import radius
+from csimage.imaging.grid import by_radius
 from csimage.imaging.scan import Scan
 from csimage.reduction import PCA
 
@@ -44,8 +44,7 @@ def choose_mixing(scan: Scan) -> Mixing:
     """Whiten where the scan has noise samples, then keep the principal components that hold the signal."""
     white = whitening(scan.noise_samples, scan.coils)
     forward = np.eye(scan.coils) if white is None else white
-    measured = np.flatnonzero(scan.mask)
-    central = measured[np.argsort(radius(scan.mask.shape).take(measured), kind="stable")[:_CENTRAL_SAMPLES]]
+    central = by_radius(scan.mask)[:_CENTRAL_SAMPLES]
     samples = scan.kspace.reshape(scan.coils, -1)[:, central].T @ forward.T.astype(complex)
     # Without its few huge samples' sway, the centre speaks for the whole image and not only for its mean.
     samples /= np.sqrt(np.linalg.norm(samples, axis=1, keepdims=True) + 1e-300)
