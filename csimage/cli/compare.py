@@ -63,7 +63,7 @@ def command(args: argparse.Namespace) -> None:
         for job, scored in zip(jobs, row, strict=True)
     ]
     if args.output is not None:
-        from csimage.data.table import write_table
+        from csimage.data.formats.table import write_table
 
         write_table(args.output, _TABLE, [[row[key] for key in _TABLE] for row in rows])
     if args.figure is not None:

@@ -10,8 +10,8 @@ from typing import Any
 
 from csimage.cli import outputs
 from csimage.data import faults
+from csimage.data.detect.sniffing import identify
 from csimage.data.opening import as_path
-from csimage.data.sniffing import identify
 from csimage.errors import InputError
 from csimage.imaging.options import METHODS, SOLVERS, USED_BY, Options
 from csimage.imaging.simulation import Sampling

@@ -63,7 +63,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def command(args: argparse.Namespace) -> None:
-    from csimage.data.table import write_table
+    from csimage.data.formats.table import write_table
     from csimage.tables.features import read_features
 
     if checks.choice("method", args.method, METHODS) == "pca" and args.kind is not None:

@@ -41,7 +41,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def command(args: argparse.Namespace) -> None:
-    from csimage.data.table import write_table
+    from csimage.data.formats.table import write_table
     from csimage.sparse import fill_gaps
     from csimage.tables.series import read_series
 

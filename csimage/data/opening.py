@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 from csimage import checks
 from csimage.data.atomic import PathLike
+from csimage.data.detect.sniffing import FORMATS, identify
 from csimage.data.faults import reading
 from csimage.data.request import Request
 from csimage.data.samples import sample
-from csimage.data.sniffing import FORMATS, identify
 from csimage.errors import InputError
 
 if TYPE_CHECKING:
@@ -69,7 +69,8 @@ def open_volume(
     series: str | int | None = None,
 ) -> "Volume":
     """Like `load`, but always a Volume, even of one slice. Slices are read when they are asked for."""
-    from csimage.data import arrays, images
+    from csimage.data import images
+    from csimage.data.detect import arrays
 
     if domain is not None:
         checks.choice("domain", domain, ("image", "kspace"))

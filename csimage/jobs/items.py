@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import chain, count
 from pathlib import Path
 
-from csimage.data.sniffing import identify
+from csimage.data.detect.sniffing import identify
 from csimage.errors import AmbiguousInputError, InputError
 from csimage.jobs.job import Job
 from csimage.jobs.ledger import Item, Ledger

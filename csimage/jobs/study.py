@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from csimage.data.table import write_table
+from csimage.data.formats.table import write_table
 from csimage.data.writing import check_output
 from csimage.errors import InputError
 from csimage.imaging.result import Progress

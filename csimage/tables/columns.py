@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from csimage.data.faults import printable
-from csimage.data.numerals import counts_up
-from csimage.data.table import Table
+from csimage.data.formats.numerals import counts_up
+from csimage.data.formats.table import Table
 from csimage.errors import InputError
 
 

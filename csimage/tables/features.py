@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from csimage.data.table import read_table
+from csimage.data.formats.table import read_table
 from csimage.errors import InputError
 from csimage.tables.columns import Column, columns_of, find, find_all, listing, placeholder_warnings
 

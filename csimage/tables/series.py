@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from csimage.data.table import Table, read_table
+from csimage.data.formats.table import Table, read_table
 from csimage.errors import InputError
 from csimage.sparse.gaps import FEWEST_SAMPLES
 from csimage.tables import dates, timeline

@@ -10,7 +10,7 @@ import twixtools
 from numpy.testing import assert_allclose, assert_array_equal
 
 import csimage
-from csimage.data.table import read_table
+from csimage.data.formats.table import read_table
 from tests.data.makers import images, refused, twix_protocol, write_twix
 
 

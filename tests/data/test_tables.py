@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import csimage
-from csimage.data.table import read_table, write_table
+from csimage.data.formats.table import read_table, write_table
 from tests.data.makers import images, refused, said
 from tests.support import noise
 

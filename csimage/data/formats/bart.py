@@ -15,7 +15,7 @@ from csimage.data.writing import Placement
 from csimage.errors import InputError
 
 if TYPE_CHECKING:
-    from csimage.data.layout import Layout
+    from csimage.data.detect.layout import Layout
     from csimage.imaging.volume import Volume
 
 _VALUE = np.dtype("<c8")
@@ -53,7 +53,7 @@ def variables(path: Path) -> dict[str, Stored]:
 
 
 def read(request: Request) -> "Volume":
-    from csimage.data.arrays import from_layout
+    from csimage.data.detect.arrays import from_layout
     from csimage.imaging.volume import Geometry
 
     array = variables(request.path)[""]
@@ -76,7 +76,7 @@ def read(request: Request) -> "Volume":
 
 
 def _layout(request: Request, array: Stored, kept: list[int]) -> "Layout":
-    from csimage.data.layout import find_layout
+    from csimage.data.detect.layout import find_layout
 
     def settle(part: Stored, axes: str | None, domain: str | None = request.domain) -> "Layout":
         return find_layout(part, domain=domain, axes=axes, name=request.path.stem)

@@ -10,11 +10,11 @@ import pydicom
 
 from csimage.checks import size_text
 from csimage.data import geometry
+from csimage.data.detect.sniffing import is_dicom
 from csimage.data.faults import reading
 from csimage.data.formats.dicom_frames import Frame, frames_of, number, read_header, read_pixels, text
 from csimage.data.images import image_volume
 from csimage.data.request import Request, pick
-from csimage.data.sniffing import is_dicom
 from csimage.errors import InputError
 from csimage.imaging.volume import Geometry, Volume
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def read(request: Request) -> "Volume":
-    from csimage.data.arrays import from_variables
+    from csimage.data.detect.arrays import from_variables
     from csimage.data.formats import fastmri, ismrmrd
 
     with opened(request.path) as file:

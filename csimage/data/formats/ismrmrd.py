@@ -5,11 +5,12 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from csimage.data import geometry, readouts
+from csimage.data import geometry
 from csimage.data.formats import hdf5, ismrmrd_header
 from csimage.data.formats.hdf5_checks import POINTER, check_pointers, check_stored, raw_records
 from csimage.data.formats.ismrmrd_header import Encoding
-from csimage.data.readouts import COUNTERS, READOUT, Readouts
+from csimage.data.raw import readouts
+from csimage.data.raw.readouts import COUNTERS, READOUT, Readouts
 from csimage.data.request import Request, pick
 from csimage.errors import InputError
 from csimage.imaging.volume import Geometry, Volume

@@ -8,7 +8,7 @@ import h5py
 
 from csimage.data.faults import printable
 from csimage.data.formats.hdf5_checks import read_text
-from csimage.data.readouts import refusal
+from csimage.data.raw.readouts import refusal
 from csimage.errors import InputError
 
 _FACTS = (

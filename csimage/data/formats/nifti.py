@@ -32,7 +32,7 @@ class _Origin:
 
 
 def read(request: Request) -> "Volume":
-    from csimage.data.arrays import from_variables
+    from csimage.data.detect.arrays import from_variables
     from csimage.data.geometry import length
     from csimage.data.images import COLOUR_NOTE, image_volume
     from csimage.imaging.volume import Geometry

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from csimage.data.faults import printable
-from csimage.data.numerals import counts_up, looks_numeric, to_complex
+from csimage.data.formats.numerals import counts_up, looks_numeric, to_complex
+from csimage.data.formats.table import Table, read_table
 from csimage.data.stored import Stored, in_memory
-from csimage.data.table import Table, read_table
 from csimage.errors import InputError
 
 

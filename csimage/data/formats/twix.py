@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from csimage.data import geometry, line_order, readouts
+from csimage.data import geometry
 from csimage.data.formats.twix_file import Measurement, Protocol, flagged, measurements
-from csimage.data.readouts import COUNTERS, READOUT, Readouts
+from csimage.data.raw import line_order, readouts
+from csimage.data.raw.readouts import COUNTERS, READOUT, Readouts
 from csimage.data.request import Request, pick
 from csimage.errors import InputError
 from csimage.imaging.volume import Geometry, Volume

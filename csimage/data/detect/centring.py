@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csimage.data.evidence import energy_profile, transformed
+from csimage.data.detect.evidence import energy_profile, transformed
 from csimage.operators.fft import recentre
 
 # An axis shorter than this has too few samples to tell a peak from chance.

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from csimage.checks import size_text
-from csimage.data import evidence, limits
-from csimage.data.centring import find_centring
+from csimage.data import limits
+from csimage.data.detect import evidence
+from csimage.data.detect.centring import find_centring
+from csimage.data.detect.layout import IMAGE_NAME, KSPACE_NAME, Layout, find_layout
 from csimage.data.faults import printable
 from csimage.data.images import image_volume
-from csimage.data.layout import IMAGE_NAME, KSPACE_NAME, Layout, find_layout
 from csimage.data.request import Request, pick
 from csimage.data.slicing import Block, kspace_volume
 from csimage.data.stored import Stored, in_memory

@@ -8,8 +8,9 @@ from itertools import combinations
 import numpy as np
 
 from csimage.checks import size_text
-from csimage.data import evidence, limits
-from csimage.data.centring import find_centring, peaks_at_edge
+from csimage.data import limits
+from csimage.data.detect import evidence
+from csimage.data.detect.centring import find_centring, peaks_at_edge
 from csimage.data.images import COLOUR_NOTE, luminance
 from csimage.data.stored import ALL, Index, Stored
 from csimage.errors import AmbiguousInputError, InputError

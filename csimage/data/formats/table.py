@@ -14,7 +14,7 @@ import numpy as np
 
 from csimage.data.atomic import PathLike, replacing
 from csimage.data.faults import printable, reading
-from csimage.data.numerals import (
+from csimage.data.formats.numerals import (
     find_decimal_mark,
     is_missing,
     looks_numeric,

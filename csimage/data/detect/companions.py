@@ -9,9 +9,9 @@ import numpy as np
 
 from csimage import checks
 from csimage.data.atomic import PathLike
+from csimage.data.detect.sniffing import FORMATS, identify
 from csimage.data.faults import printable, reading
 from csimage.data.opening import as_path, format_module, open_volume
-from csimage.data.sniffing import FORMATS, identify
 from csimage.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 def load_mask(path: PathLike, shape: tuple[int, int]) -> np.ndarray:
     """A boolean mask of `shape` from an array or a picture. A vector marks whole lines."""
-    from csimage.data.arrays import MASK_NAME
+    from csimage.data.detect.arrays import MASK_NAME
 
     file, shape = as_path(path), (shape[0], shape[1])
     with reading(file):
@@ -36,7 +36,7 @@ def load_mask(path: PathLike, shape: tuple[int, int]) -> np.ndarray:
 
 def load_maps(path: PathLike, scan: "Scan | Volume") -> np.ndarray:
     """Coil sensitivities as ([slice,] [set,] coil, y, x), wherever the file has the coils and the plane."""
-    from csimage.data.arrays import MAPS_NAME
+    from csimage.data.detect.arrays import MAPS_NAME
     from csimage.imaging.volume import Volume
 
     file, wanted = as_path(path), (scan.coils, *(scan.plane if isinstance(scan, Volume) else scan.mask.shape))

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from csimage.data import evidence
-from csimage.data.readouts import COUNTERS, Readouts, refusal
+from csimage.data.detect import evidence
+from csimage.data.raw.readouts import COUNTERS, Readouts, refusal
 from csimage.errors import InputError
 
 _FEWEST_LINES = 8
