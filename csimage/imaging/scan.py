@@ -35,6 +35,8 @@ class Scan:
     crop: tuple[int, int] | None = None
     simulated: bool = False
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    readout: str | None = None
 
     @classmethod
     def from_kspace(cls, kspace: Any, mask: Any = None, *, axes: str | None = None, **known: Any) -> "Scan":

@@ -20,11 +20,13 @@ class Geometry:
         spacing: millimetres between slices, rows and columns.
         affine: 4×4, from (x, y, slice) indices to RAS+ millimetres; None if the position is unknown.
         headers: what a writer of the source's own format needs to derive a new file from it.
+        frame_time: seconds from one frame of a series to the next, if known.
     """
 
     spacing: tuple[float, float, float] = (1.0, 1.0, 1.0)
     affine: np.ndarray | None = None
     headers: Any = None
+    frame_time: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -34,7 +36,12 @@ class Volume:
     Attributes:
         read: returns the scan at an index; safe to call from several threads.
         stack: names and sizes of the axes that the index runs over, slowest first: {"time": 2, "slice": 24}.
-        plane: (y, x) size of every scan's k-space.
+        plane: (y, x) size of every scan's grid.
+        depth: the grid's size along z, where each scan is 3-D because it cannot be split into planes.
+        time_axis: the name in `stack` along which scans are frames of one anatomy, if any.
+        depth_axis: the name in `stack` along which scans are neighbouring planes of a 3-D image, if any.
+        always_coupled: every method solves those frames and planes together, and not only `auto`.
+        off_grid: whether the scans have trajectories.
         coils: receive coils in every scan.
         domain: whether the source holds images or k-space.
         format: the name of the source's format.
@@ -42,11 +49,17 @@ class Volume:
         geometry: where the slices lie, if the source says.
         details: facts worth showing about the source, none of which identifies a patient.
         notes: what was assumed or guessed in reading it, a line each.
+        warnings: reasons to doubt how it was read, a line each.
     """
 
     read: Callable[[int], Scan]
     stack: Mapping[str, int]
     plane: tuple[int, int]
+    depth: int = 1
+    time_axis: str | None = None
+    depth_axis: str | None = None
+    always_coupled: bool = False
+    off_grid: bool = False
     coils: int = 1
     domain: Literal["image", "kspace"] = "kspace"
     format: str = "array"
@@ -54,6 +67,7 @@ class Volume:
     geometry: Geometry | None = None
     details: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return int(np.prod(list(self.stack.values())))
