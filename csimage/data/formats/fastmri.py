@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 
 from csimage.data import geometry, limits
-from csimage.data.formats import hdf5, hdf5_checks, ismrmrd_header
+from csimage.data.formats import hdf5_file, ismrmrd_header
 from csimage.data.request import Request
 from csimage.data.slicing import Block, kspace_volume
 from csimage.data.stored import number_type
@@ -25,11 +25,11 @@ def recognises(sets: dict[str, h5py.Dataset], request: Request) -> bool:
 
 
 def read(sets: dict[str, h5py.Dataset], request: Request) -> Volume:
-    kspace = hdf5.stored(request.path, sets["kspace"])
+    kspace = hdf5_file.stored(request.path, sets["kspace"])
     count, plane = kspace.shape[0], kspace.shape[-2:]
     shape = (kspace.shape[1] if len(kspace.shape) == 4 else 1, *plane)
     limits.check_plane(plane, min(count, 1) * shape[0])
-    hdf5_checks.check_stored(sets["kspace"])
+    hdf5_file.check_stored(sets["kspace"])
     crop = next((sets[name].shape[-2:] for name in _TARGETS if name in sets and sets[name].ndim == 3), plane)
     acquired, where, details = None, None, dict[str, str]()
     if "ismrmrd_header" in sets:
@@ -40,7 +40,7 @@ def read(sets: dict[str, h5py.Dataset], request: Request) -> Volume:
         acquired = _acquired(encoding, plane)
         thickness, height, width = (geometry.length(recon.pixel(axis)) for axis in (0, 2, 1))
         where = Geometry(spacing=(thickness, height, width))
-    mask = _mask(hdf5.stored(request.path, sets["mask"]).take({}), plane) if "mask" in sets else None
+    mask = _mask(hdf5_file.stored(request.path, sets["mask"]).take({}), plane) if "mask" in sets else None
 
     def block(index: int) -> Block:
         values = kspace.take({0: index}).reshape(shape)

@@ -6,8 +6,8 @@ import h5py
 import numpy as np
 
 from csimage.data import geometry
-from csimage.data.formats import hdf5, ismrmrd_header
-from csimage.data.formats.hdf5_checks import POINTER, check_pointers, check_stored, raw_records
+from csimage.data.formats import hdf5_file, ismrmrd_header
+from csimage.data.formats.hdf5_file import POINTER, check_pointers, check_stored, raw_records
 from csimage.data.formats.ismrmrd_header import Encoding
 from csimage.data.raw import readouts
 from csimage.data.raw.readouts import COUNTERS, READOUT, Readouts
@@ -132,7 +132,7 @@ def _table(heads: np.ndarray, encodings: list[Encoding]) -> np.ndarray:
 def _fetcher(path: Path, name: str, pointers: np.ndarray) -> readouts.Fetch:
     def fetch(table: np.ndarray) -> list[np.ndarray]:
         rows = table["source"]
-        with hdf5.opened(path) as file:
+        with hdf5_file.opened(path) as file:
             check_pointers(file, pointers[rows].ravel())
             is_run = rows[-1] - rows[0] + 1 == len(rows)
             values = file[name][slice(rows[0], rows[-1] + 1) if is_run else rows]["data"]

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import h5py
 
 from csimage.data.faults import printable
-from csimage.data.formats.hdf5_checks import read_text
+from csimage.data.formats.hdf5_file import read_text
 from csimage.data.raw.readouts import refusal
 from csimage.errors import InputError
 

@@ -9,7 +9,7 @@ from csimage.data.formats.twix_file import Measurement, Protocol, flagged, measu
 from csimage.data.raw import line_order, readouts
 from csimage.data.raw.readouts import COUNTERS, READOUT, Readouts
 from csimage.data.request import Request, pick
-from csimage.errors import InputError
+from csimage.errors import InputError, Remark
 from csimage.imaging.volume import Geometry, Volume
 
 _AUXILIARY = (
@@ -29,9 +29,8 @@ def read(request: Request) -> Volume:
     found = measurements(request.path.absolute())
     described = {str(n): "the last" if n == len(found) else "earlier" for n in range(1, len(found) + 1)}
     chosen = int(pick("series", request.series or str(len(found)), described, "measurements"))
-    notes: tuple[str, ...] = (
-        (f"measurement {chosen} of {len(found)} was read (--series)",) if len(found) > 1 else ()
-    )
+    note = Remark(f"measurement {chosen} of {len(found)} was read", option="series")
+    notes: tuple[str, ...] = (note,) if len(found) > 1 else ()
     measurement = found[chosen - 1]
     protocol = measurement.protocol()
     heads, offsets = measurement.heads()
