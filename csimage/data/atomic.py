@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from csimage.errors import InputError
+from csimage.errors import InputError, Remark
 
 PathLike = str | os.PathLike[str]
 
@@ -29,7 +29,8 @@ def check_target(path: PathLike, *, force: bool, inputs: Iterable[PathLike] = ()
                 kind = "a folder" if file.is_dir() else "not an ordinary file"
                 raise InputError(f"{file} is {kind}: give the name of a file to write")
             if not force:
-                raise InputError(f"{file} exists: choose another name, or replace it with --force")
+                cure = "choose another name, or replace it with {}"
+                raise InputError(Remark(f"{file} exists", cure, option="force", value=True))
             if not os.access(file, os.W_OK):
                 raise InputError(f"{file} is read-only: choose another name")
         if not target.parent.is_dir():

@@ -2,6 +2,9 @@
 
 import subprocess
 import sys
+import threading
+import traceback
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +18,8 @@ from PIL import Image
 from pydicom import uid
 
 import csimage
+from csimage.data.faults import DamageError, reading
+from csimage.errors import ReconstructionWarning, Remark, message_of
 from tests.data import makers
 
 K = makers.coil_kspace(2, (16, 20))
@@ -82,6 +87,8 @@ def read_damaged(path, seeds):
         except csimage.InputError as error:
             assert str(error).startswith(str(path.with_suffix("")))
             assert str(error).isprintable()
+        except Exception:
+            print(f"{path.name}, seed {seed}: {traceback.format_exc(-2)}", file=sys.stderr)
 
 
 def test_every_format_cut_short_and_corrupted(tmp_path):
@@ -113,7 +120,33 @@ def test_a_missing_file_and_an_empty_folder(tmp_path):
     makers.refused(tmp_path, "no DICOM files")
 
 
+@pytest.mark.parametrize("bug", [lambda: [][0], lambda: np.zeros(3).reshape(2), lambda: np.stack([]), abs])
+def test_a_bug_in_a_reader_is_not_called_damage(bug):
+    with pytest.raises((IndexError, ValueError, TypeError)) as caught, reading(Path("x")):
+        bug()
+    assert not isinstance(caught.value, csimage.InputError)
+
+
+def test_damage_is_named_and_a_remark_keeps_its_option():
+    with pytest.raises(csimage.InputError, match=r"^x: .* as TIFF \(no end\)"), reading(Path("x"), "TIFF"):
+        raise DamageError("no end")
+    with pytest.raises(csimage.InputError) as caught, reading(Path("x")):
+        raise csimage.InputError(Remark("it has two", "give {}", option="var"))
+    assert (message_of(caught.value).fact, message_of(caught.value).option) == ("x: it has two", "var")
+
+
+@pytest.mark.parametrize("category", [ReconstructionWarning, RuntimeWarning])
+def test_reading_silences_its_own_thread_alone(category):
+    with pytest.warns(category) as caught, reading(Path("x")):
+        warnings.warn("from a file library", stacklevel=1)
+        other = threading.Thread(target=warnings.warn, args=("from another thread", category))
+        other.start()
+        other.join()
+    assert [str(warning.message) for warning in caught] == ["from another thread"]
+
+
 if __name__ == "__main__":
-    for number, name in enumerate(WRITERS):
+    # python -m tests.data.test_damage FOLDER [SEEDS [NAME ...]]
+    for number, name in enumerate(sys.argv[3:] or WRITERS):
         (folder := Path(sys.argv[1]) / str(number)).mkdir()
-        read_damaged(folder / name, range(48))
+        read_damaged(folder / name, range(int(sys.argv[2]) if sys.argv[2:] else 48))

@@ -10,7 +10,7 @@ import numpy as np
 from pydicom import uid
 from pydicom.pixels import get_decoder
 
-from csimage.data.faults import printable
+from csimage.data.faults import DamageError, printable
 from csimage.errors import InputError
 
 _DECODERS = {
@@ -52,7 +52,7 @@ def decode(source: bytes, runner: Any) -> bytes:
     if name == "jpeg8_decode":
         # libjpeg fills a short stream with grey rather than fail.
         if b"\xff\xd9" not in source[-16:]:
-            raise ValueError("the JPEG stream has no end")
+            raise DamageError("the JPEG stream has no end")
         if runner.samples_per_pixel == 3:
             # pydicom converts colours itself, by what the data set says.
             options = {"colorspace": "RGB", "outcolorspace": "RGB"}
