@@ -1,7 +1,9 @@
 """Save an image in the format that its suffix names."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +12,7 @@ import numpy as np
 from csimage import checks
 from csimage.data.atomic import PathLike, check_target, replacing
 from csimage.data.opening import as_path, format_module
-from csimage.errors import InputError
+from csimage.errors import InputError, Remark
 
 if TYPE_CHECKING:
     from csimage.imaging.volume import Geometry, Volume
@@ -31,21 +33,63 @@ WRITABLE_SUFFIXES = tuple(_WRITERS)
 
 @dataclass(frozen=True)
 class Placement:
-    """Where the slices being written lie in their source.
+    """Where the planes being written lie in their source.
 
     Attributes:
-        slices: each slice's index in the source.
-        stack: the sizes of the source's stacked axes, slowest first.
+        slices: each plane's flat index in `stack`.
+        stack: the sizes of the source's stacked axes, slowest first. Where each scan is 3-D, its z is last.
+        time_axis: the place in `stack` of the frames of a series, if any.
+        slice_axis: the place in `stack` of the axis that runs through space, if any.
     """
 
     geometry: "Geometry | None"
     slices: tuple[int, ...]
     stack: tuple[int, ...]
+    time_axis: int | None = None
+    slice_axis: int | None = None
 
     @property
     def is_whole(self) -> bool:
-        """Whether every slice of the source is written, in order."""
-        return self.slices == tuple(range(int(np.prod(self.stack))))
+        """Whether every plane of the source is written, in order."""
+        return self.slices == tuple(range(math.prod(self.stack)))
+
+    def along(self, axis: int | None) -> np.ndarray:
+        """Each plane's index along an axis of the stack; zeros for None."""
+        if axis is None:
+            return np.zeros(len(self.slices), int)
+        return np.asarray(np.unravel_index(self.slices, self.stack)[axis])
+
+    def step(self, axis: int | None) -> int | None:
+        """The even step between the indices written along an axis; None if there is none."""
+        indices = self.along(axis).tolist()
+        steps = set(np.diff(_distinct(indices) if self.shape else indices).tolist()) or {1}
+        return (steps.pop() or None) if len(steps) == 1 else None
+
+    @cached_property
+    def shape(self) -> tuple[int, ...] | None:
+        """How many indices are written along each axis, if the planes are all their combinations in order."""
+        picked = [_distinct(self.along(axis).tolist()) for axis in range(len(self.stack))]
+        grid = np.ravel_multi_index(np.ix_(*picked), self.stack)
+        return grid.shape if tuple(grid.ravel().tolist()) == self.slices else None
+
+    @property
+    def frame_time(self) -> float | None:
+        """Seconds from one written frame to the next, if known."""
+        if self.geometry is None or not self.geometry.frame_time or self.time_axis is None or not self.shape:
+            return None
+        step = self.step(self.time_axis)
+        return self.geometry.frame_time * step if step and step > 0 else None
+
+    def by_time_and_slice(self, image: np.ndarray) -> np.ndarray:
+        """The image as (..., time, slice, y, x). Planes that form no grid are all slices."""
+        planes = image.reshape(*(self.shape or (-1,)), *image.shape[-2:])
+        if self.shape is None:
+            return planes[None]
+        # Two spare axes of length 1 stand in for those that the source lacks.
+        time = 0 if self.time_axis is None else self.time_axis + 2
+        space = 1 if self.slice_axis is None else self.slice_axis + 2
+        moved = np.moveaxis(planes[None, None], (time, space), (-4, -3))
+        return moved.reshape(*(n for n in moved.shape[:-4] if n > 1), *moved.shape[-4:])
 
 
 def save(
@@ -54,14 +98,16 @@ def save(
     *,
     like: "Volume | None" = None,
     slices: Sequence[int] | None = None,
+    axes: str | None = None,
     force: bool = False,
 ) -> None:
-    """Write a (y, x) or (slice, y, x) image, or a boolean mask, whole or not at all.
+    """Write a (y, x), (slice, y, x) or (t, z, y, x) image, or a boolean mask, whole or not at all.
 
     Args:
         path: its suffix, one of WRITABLE_SUFFIXES, names the format.
-        like: the volume that the image was made from. Its geometry is kept and its files are protected.
+        like: the volume that the image was made from. Its axes and geometry are kept, its files protected.
         slices: which of that volume's slices the image holds, if not all.
+        axes: without `like`, the image's axes: "tyx" marks a series, in the formats that can.
         force: replace an existing file.
     """
     from csimage.imaging.volume import Volume
@@ -76,11 +122,15 @@ def save(
         if getattr(image, "dtype", None) == np.bool_
         else checks.numeric_array("the image", image)
     )
-    if values.ndim not in (2, 3) or values.size == 0:
-        raise InputError(f"an image to save must be (y, x) or (slice, y, x), not shape {values.shape}")
-    count = 1 if values.ndim == 2 else len(values)
+    if values.ndim < 2 or (like is None and values.ndim > 4) or values.size == 0:
+        raise InputError(
+            f"an image to save must be (y, x), (slice, y, x) or (t, z, y, x), not shape {values.shape}"
+        )
+    count = math.prod(values.shape[:-2])
     check_output(target, count, force=force, inputs=like.files if like is not None else ())
-    placement = _place(count, like, slices)
+    placement = _place_alone(values.shape[:-2], axes) if like is None else _place(count, like, slices)
+    if like is not None and like.always_coupled and placement.shape:
+        values = values.reshape(*(n for n in placement.shape if n > 1), *values.shape[-2:])
     kind = _writer(target)
     if kind == "bart":
         # Two files, which its writer replaces together.
@@ -91,12 +141,11 @@ def save(
 
 
 def check_output(path: PathLike, slices: int = 1, *, force: bool, inputs: Sequence[PathLike] = ()) -> None:
-    """Refuse now, before any computing, what `save` would refuse for an image of so many slices."""
+    """Refuse now, before any computing, what `save` would refuse for an image of so many planes."""
     target = as_path(path)
     if _writer(target) == "picture" and slices > 1:
-        raise InputError(
-            f"{target}: a PNG holds one slice, not {slices}: pick one with --slice, or write .tif or .nii"
-        )
+        fact = f"{target}: a PNG holds one slice, not {slices}"
+        raise InputError(Remark(fact, "pick one with {}, or write .tif or .nii", option="slice"))
     check_target(target, force=force, inputs=inputs)
 
 
@@ -112,15 +161,33 @@ def _writer(target: Path) -> str:
     raise InputError(f"cannot write {target}: end its name with one of {', '.join(_WRITERS)}")
 
 
-def _place(count: int, like: "Volume | None", slices: Sequence[int] | None) -> Placement:
-    if like is None:
-        return Placement(None, tuple(range(count)), (count,))
-    total = len(like)
+def _distinct(indices: list[int]) -> list[int]:
+    return list(dict.fromkeys(indices))
+
+
+def _place_alone(stack: tuple[int, ...], axes: str | None) -> Placement:
+    """The placement of an image with no source."""
+    choices = (("yx",), ("syx", "zyx", "tyx"), ("tzyx", "tsyx", "styx", "ztyx"))[len(stack)]
+    letters = checks.choice("axes", axes or choices[0], choices)[:-2].replace("z", "s") or "s"
+    time_axis, slice_axis = (letters.index(letter) if letter in letters else None for letter in "ts")
+    return Placement(None, tuple(range(math.prod(stack))), stack or (1,), time_axis, slice_axis)
+
+
+def _place(count: int, like: "Volume", slices: Sequence[int] | None) -> Placement:
+    total, depth = len(like), like.depth
     chosen = [
         checks.whole_number("a slice", at, -total) for at in (range(total) if slices is None else slices)
     ]
-    if len(chosen) != count or max(chosen) >= total:
+    if len(chosen) * depth != count or max(chosen) >= total:
         raise InputError(
-            f"the image has {count} slice(s) and its source {total}: list in `slices` where each comes from"
+            f"the image has {count} slice(s) and its source {total * depth}: "
+            "list in `slices` where each comes from"
         )
-    return Placement(like.geometry, tuple(int(at) % total for at in chosen), tuple(like.stack.values()))
+    planes = tuple(int(at) % total * depth + z for at in chosen for z in range(depth))
+    names, stack = list(like.stack), tuple(like.stack.values())
+    time_axis = None if like.time_axis is None else names.index(like.time_axis)
+    if depth > 1:
+        return Placement(like.geometry, planes, (*stack, depth), time_axis, len(stack))
+    spatial = like.depth_axis or next((name for name in ("readout", "slice") if name in names), names[-1])
+    slice_axis = None if spatial == like.time_axis else names.index(spatial)
+    return Placement(like.geometry, planes, stack, time_axis, slice_axis)
