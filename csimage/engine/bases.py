@@ -3,19 +3,15 @@
 There the point nearest to a guess that fits the data has a closed form.
 """
 
-import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
 from csimage.engine import fit_kernels
 from csimage.engine.problem import Problem
-from csimage.operators import Matrix, PartialFourier
 from csimage.operators.fft import fft_in_place, recentre, uncentre
+from csimage.operators.gram import Gram
 from csimage.simd import floats
-
-# Factorising pays for itself up to these sizes: any operator's unknowns and entries; a matrix's flops.
-_FEW_UNKNOWNS, _FEW_ENTRIES, _FEW_FLOPS = 600, 2**21, 2e10
 
 
 class Basis(ABC):
@@ -32,35 +28,16 @@ class Basis(ABC):
     unreachable: np.ndarray | None = None
 
     @abstractmethod
-    def enter(self, x: np.ndarray, measured: np.ndarray) -> None:
-        """Write the measured coordinates of G⁺x. `x` then belongs to the basis until `leave`."""
+    def to_coordinates(self, x: np.ndarray, measured: np.ndarray) -> None:
+        """Write the measured coordinates of G⁺x. `x` then belongs to the basis until `from_coordinates`."""
 
     @abstractmethod
-    def leave(self, measured: np.ndarray, x: np.ndarray) -> None:
+    def from_coordinates(self, measured: np.ndarray, x: np.ndarray) -> None:
         """Make `x` the point with these measured coordinates and the others as they were."""
 
     @abstractmethod
-    def lift(self, values: np.ndarray) -> np.ndarray:
+    def to_data(self, values: np.ndarray) -> np.ndarray:
         """The vector in the data's own space that `values` stands for among the targets."""
-
-
-def find_basis(problem: Problem) -> Basis | None:
-    """The cheapest basis that fits the problem, if any does."""
-    operator, gram = problem.operator, problem.gram
-    if isinstance(operator, PartialFourier) and gram is not None and gram.ndim <= operator.mask.ndim:
-        return FourierBasis(problem, operator.mask, gram)
-    uniform = gram is not None and gram.ndim == 0
-    if uniform and operator.is_partial_isometry and (operator.is_real or not problem.real):
-        return IsometricBasis(problem)
-    rows, columns = math.prod(operator.output_shape), math.prod(operator.input_shape)
-    small = columns <= _FEW_UNKNOWNS and rows * columns <= _FEW_ENTRIES
-    if uniform and isinstance(operator, Matrix) and hasattr(operator.matrix, "astype"):
-        small = rows * columns * min(rows, columns) <= _FEW_FLOPS and rows * columns <= 16 * _FEW_ENTRIES
-    if not small:
-        return None
-    from csimage.engine.dense_bases import PairedBasis, SingularBasis
-
-    return SingularBasis(problem) if uniform else PairedBasis(problem)
 
 
 def inverse_or_zero(values: np.ndarray) -> np.ndarray:
@@ -69,15 +46,16 @@ def inverse_or_zero(values: np.ndarray) -> np.ndarray:
 
 
 class FourierBasis(Basis):
-    """Unshifted k-space. Where G is constant, axes along which the mask is too are left untransformed."""
+    """Unshifted k-space. An axis along which neither the mask nor G varies is left untransformed."""
 
-    def __init__(self, problem: Problem, mask: np.ndarray, gram: np.ndarray) -> None:
-        self._all_axes = tuple(range(-mask.ndim, 0))
-        whole = [axis for axis in self._all_axes if gram.ndim == 0 and (mask == mask.take([0], axis)).all()]
-        self._whole_axes = tuple(whole)
-        self._axes = tuple(axis for axis in self._all_axes if axis not in whole)
-        data = fft_in_place(uncentre(problem.data, self._all_axes), self._whole_axes, inverse=True)
-        self._mask = np.broadcast_to(np.fft.ifftshift(mask), data.shape)
+    def __init__(self, problem: Problem, mask: np.ndarray, axes: tuple[int, ...], penalty: Gram) -> None:
+        self._all_axes, gram = axes, penalty.spectrum()
+        self._whole_axes = tuple(
+            axis for axis in axes if axis not in penalty.weights and (mask == mask.take([0], axis)).all()
+        )
+        self._axes = tuple(axis for axis in axes if axis not in self._whole_axes)
+        data = fft_in_place(uncentre(problem.data, axes), self._whole_axes, inverse=True)
+        self._mask = np.broadcast_to(np.fft.ifftshift(mask, axes), data.shape)
         weights = self._mask
         if problem.real:  # a real image's spectrum is Hermitian, so each sample also measures its mirror
             weights = (self._mask.astype(float) + self._mirrored(self._mask)) / 2
@@ -88,25 +66,25 @@ class FourierBasis(Basis):
         self.gram = np.broadcast_to(gram, data.shape).take(self._index.view(np.intp)) if gram.ndim else gram
         self._inverse_gram = None
         if gram.ndim or gram != 1:
-            inverse = np.broadcast_to(inverse_or_zero(gram), gram.shape or data.shape[-1:])
+            inverse = np.broadcast_to(inverse_or_zero(gram), data.shape[-max(1, gram.ndim) :])
             self._inverse_gram = np.repeat(inverse.ravel().astype(data.real.dtype), 2)
         if problem.real:
-            self.unreachable = problem.data - self.lift(self.targets)
+            self.unreachable = problem.data - self.to_data(self.targets)
 
     def _mirrored(self, array: np.ndarray) -> np.ndarray:
         return np.roll(np.flip(array, self._axes), 1, self._axes) if self._axes else array
 
-    def enter(self, x: np.ndarray, measured: np.ndarray) -> None:
+    def to_coordinates(self, x: np.ndarray, measured: np.ndarray) -> None:
         fft_in_place(x, self._axes)
         if self._inverse_gram is not None:
             fit_kernels.scale(floats(x), self._inverse_gram)
         fit_kernels.gather(x.reshape(-1), self._index, measured)
 
-    def leave(self, measured: np.ndarray, x: np.ndarray) -> None:
+    def from_coordinates(self, measured: np.ndarray, x: np.ndarray) -> None:
         fit_kernels.scatter(measured, self._index, x.reshape(-1))
         fft_in_place(x, self._axes, inverse=True)
 
-    def lift(self, values: np.ndarray) -> np.ndarray:
+    def to_data(self, values: np.ndarray) -> np.ndarray:
         spectrum = np.zeros(self._mask.shape, values.dtype)
         spectrum.put(self._index.view(np.intp), values / self.gains)
         spectrum *= self._mask
@@ -116,21 +94,20 @@ class FourierBasis(Basis):
 class IsometricBasis(Basis):
     """The data's own coordinates, for a partial isometry and a constant G."""
 
-    def __init__(self, problem: Problem) -> None:
-        assert problem.gram is not None
-        self._problem, self.gram = problem, problem.gram
+    def __init__(self, problem: Problem, gram: float) -> None:
+        self._problem, self.gram = problem, np.array(gram)
         reachable = problem.forward(problem.adjoint(problem.data))
         self.targets, self.unreachable = reachable.ravel(), problem.data - reachable
         self.gains = np.ones(reachable.size)
         self._before, self._correction = problem.zeros(reachable.shape), problem.zeros()
 
-    def enter(self, x: np.ndarray, measured: np.ndarray) -> None:
+    def to_coordinates(self, x: np.ndarray, measured: np.ndarray) -> None:
         x /= float(self.gram)
         measured[...] = self._problem.forward(x, self._before).ravel()
 
-    def leave(self, measured: np.ndarray, x: np.ndarray) -> None:
-        change = np.subtract(self.lift(measured), self._before, out=self._before)
+    def from_coordinates(self, measured: np.ndarray, x: np.ndarray) -> None:
+        change = np.subtract(self.to_data(measured), self._before, out=self._before)
         x += self._problem.adjoint(change, self._correction)
 
-    def lift(self, values: np.ndarray) -> np.ndarray:
+    def to_data(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(self._before.shape)

@@ -5,58 +5,41 @@ from collections.abc import Sequence
 import numpy as np
 
 from csimage.engine.bases import inverse_or_zero
+from csimage.engine.direct import null_space_fit
 from csimage.engine.problem import Problem, inner, length
-from csimage.operators.fft import fft_in_place
 
-
-def filtered(x: np.ndarray, multiplier: np.ndarray) -> np.ndarray:
-    """Apply a multiplier on unshifted frequencies, in place. One with no axes is a plain factor."""
-    axes = tuple(range(-multiplier.ndim, 0))
-    fft_in_place(x, axes)[...] *= multiplier
-    return fft_in_place(x, axes, inverse=True)
-
-
-def free_directions(problem: Problem) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Pairs (x, Ax) that span what costs no penalty (constants, for TV), the Ax orthonormal under Re⟨,⟩."""
-    gram = problem.gram
-    if gram is None or gram.min() > 0:
-        return []
-    pairs: list[tuple[np.ndarray, np.ndarray]] = []
-    for plane in np.ndindex(problem.operator.input_shape[: -gram.ndim]):
-        for value in (1,) if problem.real else (1, 1j):
-            x = problem.zeros()
-            x[plane] = value
-            seen = problem.forward(x)
-            for earlier, earlier_seen in pairs:
-                overlap = inner(earlier_seen, seen)
-                x, seen = x - overlap * earlier, seen - overlap * earlier_seen
-            if (size := length(seen)) > 100 * problem.rounding * length(x):
-                pairs.append((x / size, seen / size))
-    return pairs
+_NULL_SPACE_ROUNDINGS = 100  # what may be left of Aᴴν in the penalty's null space, in rounding errors
 
 
 class Certifier:
-    """Repairs dual points so that Σ Kᴴp = Aᴴν holds exactly. It needs the penalty's Fourier multiplier."""
+    """Repairs dual points so that Σ Kᴴp = Aᴴν holds exactly. It needs the penalty's `Gram`."""
 
     def __init__(self, problem: Problem) -> None:
         assert problem.gram is not None
-        self._problem = problem
-        self._inverse_gram = inverse_or_zero(problem.gram).astype(problem.data.real.dtype)
-        self._free = [(seen, problem.adjoint(seen)) for _, seen in free_directions(problem)]
+        self._problem, self._gram = problem, problem.gram
+        self._inverse_gram = inverse_or_zero(self._gram.spectrum()).astype(problem.data.real.dtype)
+
+    def dual_norm(self, multipliers: Sequence[np.ndarray], dual_residual: np.ndarray) -> float:
+        """max|q|, once each term's p = weight·q has taken up its share of Aᴴν − Σ Kᴴp."""
+        correction = self._gram.filter(dual_residual.copy(), self._inverse_gram)
+        return max(
+            float(term.magnitudes(multiplier / term.weight + term.transform.forward(correction)).max())
+            for term, multiplier in zip(self._problem.terms, multipliers, strict=True)
+        )
 
     def certify(
-        self, dual: np.ndarray, partners: Sequence[np.ndarray], defect: np.ndarray
+        self, dual: np.ndarray, multipliers: Sequence[np.ndarray], dual_residual: np.ndarray
     ) -> tuple[float, np.ndarray]:
         """The bound and the vector that proves it, from ν, each term's p, and Aᴴν − Σ Kᴴp."""
-        problem, defect = self._problem, defect.copy()
-        for seen, back in self._free:  # no p can answer for a direction that the penalty does not see
-            overlap = inner(seen, dual)
-            dual = dual - overlap * seen
-            defect -= overlap * back
-        filtered(defect, self._inverse_gram)
-        excess = max(
-            float(term.magnitudes(partner / term.weight + term.transform.forward(defect)).max())
-            for term, partner in zip(problem.terms, partners, strict=True)
-        )
-        bound, multiple = problem.lower_bound(inner(dual, problem.data), length(dual), excess)
+        problem = self._problem
+        # No p can answer for a direction that the penalty does not see, so ν must not correlate with it.
+        if (free := null_space_fit(problem, dual)) is not None:
+            samples = problem.forward(free)
+            dual, dual_residual = dual - samples, dual_residual - problem.adjoint(samples)
+            back_projection = problem.adjoint(dual)
+            limit = _NULL_SPACE_ROUNDINGS * problem.rounding * length(back_projection)
+            if length(self._gram.null_part(back_projection)) > limit:
+                return 0.0, np.zeros_like(dual)
+        dual_norm = self.dual_norm(multipliers, dual_residual)
+        bound, multiple = problem.lower_bound(inner(dual, problem.data), length(dual), dual_norm)
         return bound, dual * multiple

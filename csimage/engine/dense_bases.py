@@ -26,7 +26,7 @@ class _DenseBasis(Basis):
         if self._real:
             data = np.concatenate([data.real, data.imag]) if self._split else data.real
         self.targets = left.conj().T @ data
-        self.unreachable = self._data - self.lift(self.targets)
+        self.unreachable = self._data - self.to_data(self.targets)
 
     def _working(self, matrix: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(matrix, self._data.real.dtype if self._real else self._data.dtype)
@@ -34,12 +34,12 @@ class _DenseBasis(Basis):
     def _vector(self, array: np.ndarray) -> np.ndarray:
         return array.real.flatten() if self._real else array.ravel()
 
-    def lift(self, values: np.ndarray) -> np.ndarray:
-        lifted = self._left @ self._vector(values)
+    def to_data(self, values: np.ndarray) -> np.ndarray:
+        vector = self._left @ self._vector(values)
         if self._split:
-            real, imaginary = lifted.reshape(2, -1)
-            lifted = real + 1j * imaginary
-        return lifted.reshape(self._shape)
+            real, imaginary = vector.reshape(2, -1)
+            vector = real + 1j * imaginary
+        return vector.reshape(self._shape)
 
 
 def _rank(values: np.ndarray, matrix: np.ndarray, largest: float) -> int:
@@ -61,19 +61,18 @@ def _thin_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 class SingularBasis(_DenseBasis):
     """A's singular vectors, for a constant G."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, gram: float) -> None:
         super().__init__(problem)
-        assert problem.gram is not None
-        self.gram = problem.gram
+        self.gram = np.array(gram)
         left, gains, right = _thin_svd(self._dense(problem.operator))
         self._measure_with(left, gains)
         self._right = self._working(right)
 
-    def enter(self, x: np.ndarray, measured: np.ndarray) -> None:
+    def to_coordinates(self, x: np.ndarray, measured: np.ndarray) -> None:
         x /= float(self.gram)
         measured[...] = self._before = self._right @ self._vector(x)
 
-    def leave(self, measured: np.ndarray, x: np.ndarray) -> None:
+    def from_coordinates(self, measured: np.ndarray, x: np.ndarray) -> None:
         change = self._vector(measured) - self._before
         x += (change.conj() @ self._right).conj().reshape(x.shape)
 
@@ -84,25 +83,25 @@ class PairedBasis(_DenseBasis):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         sensing = self._dense(problem.operator)
-        sparsing = np.vstack([term.weight**0.5 * self._dense(term.transform) for term in problem.terms])
-        balance = np.linalg.norm(sensing) / (np.linalg.norm(sparsing) or 1.0) or 1.0
-        both, strengths, right = _thin_svd(np.vstack([sensing / balance, sparsing]))
+        sparsifying = np.vstack([term.weight**0.5 * self._dense(term.transform) for term in problem.terms])
+        balance = np.linalg.norm(sensing) / (np.linalg.norm(sparsifying) or 1.0) or 1.0
+        both, singular_values, right = _thin_svd(np.vstack([sensing / balance, sparsifying]))
         top, bottom = both[: len(sensing)], both[len(sensing) :]
-        left, gains, turn = np.linalg.svd(top, full_matrices=len(top) < top.shape[1])
-        turn = turn.conj().T
+        left, gains, rotation = np.linalg.svd(top, full_matrices=len(top) < top.shape[1])
+        rotation = rotation.conj().T
         self._count = _rank(gains, both, 100.0)
         self._measure_with(left[:, : self._count], balance * gains[: self._count])
-        gram = np.linalg.norm(bottom @ turn, axis=0) ** 2
+        gram = np.linalg.norm(bottom @ rotation, axis=0) ** 2
         gram[gram < 1e-13] = 0
         self.gram = gram[: self._count]
-        vectors = right.conj().T / strengths @ turn
+        vectors = right.conj().T / singular_values @ rotation
         self._synthesis = self._working(vectors)
         self._analysis = self._working((vectors * inverse_or_zero(gram)).conj().T)
 
-    def enter(self, x: np.ndarray, measured: np.ndarray) -> None:
+    def to_coordinates(self, x: np.ndarray, measured: np.ndarray) -> None:
         self._coordinates = self._analysis @ self._vector(x)
         measured[...] = self._coordinates[: self._count]
 
-    def leave(self, measured: np.ndarray, x: np.ndarray) -> None:
+    def from_coordinates(self, measured: np.ndarray, x: np.ndarray) -> None:
         self._coordinates[: self._count] = self._vector(measured)
         x[...] = (self._synthesis @ self._coordinates).reshape(x.shape)

@@ -1,48 +1,54 @@
-"""Programs that need no search: a free point already fits, or the penalty has no weight."""
+"""Programs that need no search: a point with no penalty already fits, or the penalty has no weight."""
+
+from itertools import islice
 
 import numpy as np
 
-from csimage.engine.certificate import free_directions
-from csimage.engine.problem import Problem, State, inner, length
+from csimage.engine.conjugate_gradients import LinearMap, conjugate_gradients
+from csimage.engine.problem import Problem, State, length
+
+_NULL_SPACE_STEPS = 100  # total variation needs one for each independent image; more only cost time
 
 
 def trivial_state(problem: Problem, max_iter: int) -> State | None:
     """The optimum, if it is zero or another point with no penalty, or if λ is 0."""
-    x, misfit = problem.zeros(), problem.data
-    for direction, seen in free_directions(problem):
-        overlap = inner(seen, problem.data)
-        x, misfit = x + overlap * direction, misfit - overlap * seen
-    residual = length(misfit)
+    x = null_space_fit(problem, problem.data)
+    residual = problem.data_norm if x is None else length(problem.data - problem.forward(x))
     exact = 10 * problem.rounding * problem.data_norm
     if residual > (problem.epsilon or 0.0) + exact:
         if problem.lam != 0:
             return None
-        x, residual = least_squares(problem, max_iter)
+        x = least_squares(problem, problem.adjoint(problem.data), max_iter)
+        residual = length(problem.data - problem.forward(x))
     objective = problem.objective(0.0, residual)
     proven = problem.epsilon is not None or residual <= exact
     return State(
         objective=objective,
         residual=residual,
         bound=objective if proven else None,
-        solution=lambda: x,
+        solution=lambda: problem.zeros() if x is None else x,
         dual=lambda: np.zeros_like(problem.data) if proven else None,
         settled=True,
     )
 
 
-def least_squares(problem: Problem, iterations: int) -> tuple[np.ndarray, float]:
-    """Conjugate gradients toward the least x that minimises ‖Ax − y‖. Returns it and that misfit."""
-    x, misfit = problem.zeros(), problem.data.copy()
-    direction = problem.adjoint(misfit)
-    power = first_power = inner(direction, direction)
-    for _ in range(iterations):
-        if power <= first_power * (10 * problem.rounding) ** 2:
+def null_space_fit(problem: Problem, data: np.ndarray) -> np.ndarray | None:
+    """The x with no penalty whose Ax is nearest to `data`; None where only zero has no penalty."""
+    gram = problem.gram
+    if gram is None or gram.constant:
+        return None
+    return least_squares(problem, problem.adjoint(data), _NULL_SPACE_STEPS, gram.null_part)
+
+
+def least_squares(
+    problem: Problem, back_projection: np.ndarray, iterations: int, projection: LinearMap = lambda x: x
+) -> np.ndarray:
+    """Steps toward the least x with AᴴAx = `back_projection`, within the range of `projection`."""
+    x, residual = problem.zeros(), projection(back_projection)
+    # Steps beyond the rounding of the right-hand side would fit that rounding with directions that A misses.
+    start, floor = length(residual), 10 * problem.rounding * length(back_projection)
+    steps = conjugate_gradients(lambda v: projection(problem.adjoint(problem.forward(v))), x, residual)
+    for share in islice(steps, iterations if start > floor else 0):
+        if share * start**2 <= floor**2:
             break
-        seen = problem.forward(direction)
-        stride = power / inner(seen, seen)
-        x += stride * direction
-        misfit -= stride * seen
-        gradient = problem.adjoint(misfit)
-        power, before = inner(gradient, gradient), power
-        direction = gradient + power / before * direction
-    return x, length(misfit)
+    return x

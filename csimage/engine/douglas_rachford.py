@@ -17,7 +17,7 @@ from csimage.simd import floats
 
 _RELAXATION = 1.8
 _STEP_PER_MEAN = 1.7  # the step, as a multiple of the coefficients' mean magnitude
-_FRESHNESS = 0.2  # the dual point spirals in, so its running average proves more than its last value
+_NEWEST = 0.2  # the dual point spirals in, so its running average proves more than its last value
 _BALANCING = 0.15  # gentle, because the distances that it goes by are noisy
 _FIRST_EPOCH, _AVERAGE_FROM = 10, 100  # in iterations
 
@@ -32,10 +32,10 @@ class _Split:
         self._flat = [floats(array) for array in (self.fitted, self.state, self.reflected, self.dual)]
         self._average = floats(problem.zeros(self.state.shape))  # takes no memory unless the run is long
 
-    def update(self, x: np.ndarray, step: float, relaxation: float, freshness: float) -> tuple[float, float]:
+    def update(self, x: np.ndarray, step: float, relaxation: float, newest: float) -> tuple[float, float]:
         self.term.transform._forward_into(x, self.fitted)
-        penalty, excess = kernels.reflect(*self._flat, self.term.parts, step, relaxation, freshness)
-        return self.term.weight * penalty, excess
+        penalty, dual_norm = kernels.reflect(*self._flat, self.term.parts, step, relaxation, newest)
+        return self.term.weight * penalty, dual_norm
 
     def add_to_average(self, count: int) -> None:
         """Take the state into the mean of the last `count`."""
@@ -107,15 +107,15 @@ def douglas_rachford(problem: Problem, basis: Basis) -> Iterator[State]:
             kernels.mix(floats(x), 1.0, floats(x), split.term.weight, floats(spare))
         if problem.real:
             x.imag = 0
-        freshness = max(_FRESHNESS, 1 / iteration)
-        fit.apply(x, step.size, freshness)
-        updates = [split.update(x, step.size, _RELAXATION, freshness) for split in splits]
-        penalties, excesses = zip(*updates, strict=True)
+        newest = max(_NEWEST, 1 / iteration)
+        fit.apply(x, step.size, newest)
+        updates = [split.update(x, step.size, _RELAXATION, newest) for split in splits]
+        penalties, dual_norms = zip(*updates, strict=True)
         penalty = sum(penalties)
         objective = problem.objective(penalty, fit.residual)
         # q is a difference of coefficients divided by the step, which magnifies their rounding.
         allowance = problem.rounding * energy / step.size * (problem.lam or 1.0)
-        bound = max(0.0, fit.lower_bound(max(excesses)) - allowance)
+        bound = max(0.0, fit.lower_bound(max(dual_norms)) - allowance)
         yield State(
             objective=objective,
             residual=fit.residual,
@@ -123,7 +123,7 @@ def douglas_rachford(problem: Problem, basis: Basis) -> Iterator[State]:
             solution=x.copy,
             dual=fit.dual,
             feasible=fit.feasible,
-            hopeless=not fit.feasible,
+            infeasible=not fit.feasible,
         )
         if problem.needs_more_digits(allowance / (objective or 1.0)):
             return

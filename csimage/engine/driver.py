@@ -112,12 +112,12 @@ def drive(
         )
         if solver == "direct":
             break
-        if close and problem.tol > 0 and (state.feasible or state.hopeless):
-            reason = "infeasible" if state.hopeless else "converged"
+        if close and problem.tol > 0 and (state.feasible or state.infeasible):
+            reason = "infeasible" if state.infeasible else "converged"
         elif cancelled:
             reason = "cancelled"
         elif iteration == max_iter:
-            reason = "infeasible" if state.hopeless else "max_iter"
+            reason = "infeasible" if state.infeasible else "max_iter"
         else:
             continue
         break

@@ -73,12 +73,12 @@ def through_cvxpy(problem: Problem) -> Iterator[State]:
     bound, dual = None, None
     if problem.gram is not None:
         dual = as_complex(ties[0].dual_value, problem.data.shape)
-        defect, partners = problem.adjoint(dual), []
+        dual_residual, multipliers = problem.adjoint(dual), []
         for term, tie in zip(problem.terms, ties[1:], strict=True):
-            partners.append(as_complex(tie.dual_value, term.transform.output_shape))
-            back = term.transform.adjoint(partners[-1])
-            defect -= back.real if problem.real else back
-        bound, dual = Certifier(problem).certify(dual, partners, defect)
+            multipliers.append(as_complex(tie.dual_value, term.transform.output_shape))
+            back = term.transform.adjoint(multipliers[-1])
+            dual_residual -= back.real if problem.real else back
+        bound, dual = Certifier(problem).certify(dual, multipliers, dual_residual)
     residual = length(problem.forward(solution) - problem.data)
     yield State(
         objective=problem.objective(problem.penalty(solution), residual),

@@ -22,17 +22,17 @@ def fista(problem: Problem) -> Iterator[State]:
     coefficients, descent, stepped, motion = (problem.zeros(term.transform.output_shape) for _ in range(4))
     x, gradient, misfit = problem.zeros(), problem.zeros(), problem.data.copy()
     step = step_norm(problem) ** -2
-    pace, penalty, started = 1.0, 0.0, False
+    acceleration, penalty, started = 1.0, 0.0, False
     while True:
         term.transform._forward_into(problem.adjoint(misfit, gradient), descent)
-        next_pace = (1 + math.sqrt(1 + 4 * pace**2)) / 2
-        momentum, pace = (pace - 1) / next_pace, next_pace
-        excess = kernels.extrapolate(
+        next_acceleration = (1 + math.sqrt(1 + 4 * acceleration**2)) / 2
+        momentum, acceleration = (acceleration - 1) / next_acceleration, next_acceleration
+        dual_norm = kernels.extrapolate(
             floats(coefficients), floats(descent), floats(stepped), term.parts, step, momentum
         )
         if started:
             residual = length(misfit)
-            bound, multiple = problem.lower_bound(inner(misfit, problem.data), residual, excess)
+            bound, multiple = problem.lower_bound(inner(misfit, problem.data), residual, dual_norm)
             yield State(
                 objective=problem.objective(penalty, residual),
                 residual=residual,
@@ -41,7 +41,7 @@ def fista(problem: Problem) -> Iterator[State]:
                 dual=lambda multiple=multiple: misfit * multiple,  # type: ignore[misc]
             )
             # The gradient's rounding counts against a limit as small as the gradient itself.
-            if problem.needs_more_digits(problem.rounding / (excess * math.sqrt(step) or 1.0)):
+            if problem.needs_more_digits(problem.rounding / (dual_norm * math.sqrt(step) or 1.0)):
                 return
         if problem.radius is None:
             threshold = step * (problem.lam or 0.0)
@@ -50,7 +50,7 @@ def fista(problem: Problem) -> Iterator[State]:
         penalty, overshoot = kernels.shrink(
             floats(descent), floats(coefficients), floats(motion), term.parts, threshold, momentum
         )
-        pace, started = 1.0 if overshoot > 0 else pace, True
+        acceleration, started = 1.0 if overshoot > 0 else acceleration, True
         term.transform._adjoint_into(coefficients, x)
         np.subtract(problem.data, problem.forward(x, misfit), out=misfit)
 

@@ -1,6 +1,7 @@
 """The exact data fit in a basis where it acts on each coordinate alone.
 
-Offsets count floats. `gains` and `stiffness` repeat each value for the real and the imaginary part.
+It minimises μ·|gain·X − target|² + G·|X − value|², where eigenvalue = G / gain², and μ is the data's weight.
+Offsets count floats. `gains` and `eigenvalues` repeat each value for the real and the imaginary part.
 """
 
 import numpy as np
@@ -35,30 +36,32 @@ def scale(values: np.ndarray, factors: np.ndarray) -> None:
 
 @kernel
 def misfit_at(
-    values: np.ndarray, gains: np.ndarray, targets: np.ndarray, stiffness: np.ndarray, pull: float
+    values: np.ndarray, gains: np.ndarray, targets: np.ndarray, eigenvalues: np.ndarray, mu: float
 ) -> tuple[float, float]:
-    """The squared misfit that `fit` would leave at slack 1/pull, and −½ its derivative in `pull`."""
-    power = slope = 0.0
+    """The squared misfit that `fit` would leave, and −½ its derivative in `mu`."""
+    power = derivative = 0.0
     for start in range(0, values.size, RUN):
-        powers = slopes = splat(values, 0.0)
+        powers = derivatives = splat(values, 0.0)
         for j in range(start, min(start + RUN, values.size), LANES):
             left = values.size - j
-            hold = load(stiffness, j, left)
-            share = 1.0 / (hold + pull + 1e-30)
-            error = (load(gains, j, left) * load(values, j, left) - load(targets, j, left)) * (hold * share)
+            eigenvalue = load(eigenvalues, j, left)
+            share = 1.0 / (eigenvalue + mu + 1e-30)
+            error = (load(gains, j, left) * load(values, j, left) - load(targets, j, left)) * (
+                eigenvalue * share
+            )
             powers += error * error
-            slopes += error * error * share
+            derivatives += error * error * share
         power += total(powers)
-        slope += total(slopes)
-    return power, slope
+        derivative += total(derivatives)
+    return power, derivative
 
 
 @kernel
 def fit(
-    values: np.ndarray, gains: np.ndarray, targets: np.ndarray, stiffness: np.ndarray, dual: np.ndarray,
-    slack: float, step: float, freshness: float,
+    values: np.ndarray, gains: np.ndarray, targets: np.ndarray, eigenvalues: np.ndarray, dual: np.ndarray,
+    inverse_mu: float, step: float, newest: float,
 ) -> tuple[float, float, float]:  # fmt: skip
-    """Move `values` toward targets / gains, all the way if `slack` is 0, and average the multiplier.
+    """Move `values` toward targets / gains, all the way if `inverse_mu` is 0, and average the multiplier.
 
     Returns the squared misfit, Re⟨dual, targets⟩ and ‖dual‖².
     """
@@ -68,13 +71,13 @@ def fit(
         for j in range(start, min(start + RUN, values.size), LANES):
             left = values.size - j
             value, gain, target = load(values, j, left), load(gains, j, left), load(targets, j, left)
-            hold = load(stiffness, j, left)
-            move = (target - gain * value) / (slack * hold + 1.0)
+            eigenvalue = load(eigenvalues, j, left)
+            move = (target - gain * value) / (inverse_mu * eigenvalue + 1.0)
             store(values, j, left, value + move / (gain + 1e-30))
-            force = hold * move
-            average = (1 - freshness) * load(dual, j, left) + freshness / step * force
+            multiplier = eigenvalue * move
+            average = (1 - newest) * load(dual, j, left) + newest / step * multiplier
             store(dual, j, left, average)
-            misfits += (slack * force) * (slack * force)
+            misfits += (inverse_mu * multiplier) * (inverse_mu * multiplier)
             pairings += average * target
             powers += average * average
         misfit += total(misfits)

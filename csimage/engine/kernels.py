@@ -41,12 +41,12 @@ def mix(out: np.ndarray, first: float, a: np.ndarray, second: float, b: np.ndarr
 @kernel
 def reflect(
     fitted: np.ndarray, state: np.ndarray, reflected: np.ndarray, dual: np.ndarray,
-    parts: int, step: float, relaxation: float, freshness: float,
+    parts: int, step: float, relaxation: float, newest: float,
 ) -> tuple[float, float]:  # fmt: skip
     """Douglas–Rachford's update. Returns Σ|fitted| and max|dual|.
 
     `reflected` is `state` reflected through its soft threshold at `step`. `dual` is a running average of
-    (fitted − reflected) / step, with the share `freshness` given to the newest.
+    (fitted − reflected) / step, with the share `newest` given to the newest.
     """
     size, penalty = fitted.size // parts, 0.0
     peak, limit = splat(fitted, 0.0), splat(fitted, step)
@@ -58,7 +58,7 @@ def reflect(
             for part in range(parts):
                 at = part * size + j
                 c, z, r = load(fitted, at, left), load(state, at, left), load(reflected, at, left)
-                q = (1 - freshness) * load(dual, at, left) + freshness / step * (c - r)
+                q = (1 - newest) * load(dual, at, left) + newest / step * (c - r)
                 z += relaxation * (c - 0.5 * (z + r))
                 store(dual, at, left, q)
                 store(state, at, left, z)
@@ -89,11 +89,11 @@ def extrapolate(
         left, power = size - j, splat(descent, 0.0)
         for part in range(parts):
             at = part * size + j
-            slope = load(descent, at, left)
-            plain = load(coefficients, at, left) + step * slope
+            gradient = load(descent, at, left)
+            plain = load(coefficients, at, left) + step * gradient
             store(descent, at, left, plain + momentum * (plain - load(stepped, at, left)))
             store(stepped, at, left, plain)
-            power += slope * slope
+            power += gradient * gradient
         peak = maximum(peak, _paired(power))
     return np.sqrt(np.float64(largest(peak)))
 

@@ -24,12 +24,6 @@ class Term:
         """The magnitude of each group of coefficients."""
         return np.linalg.norm(coefficients.reshape(self.parts, -1), axis=0)
 
-    def spectrum(self) -> np.ndarray | None:
-        """KᴴK as a multiplier on unshifted frequencies (with no axes if constant); None if it is not one."""
-        if self.transform.has_orthonormal_columns:
-            return np.ones(())
-        return self.transform._spectrum() if isinstance(self.transform, Gradient) else None
-
 
 @dataclass(frozen=True)
 class L1:
@@ -57,17 +51,25 @@ class L1:
 class TotalVariation:
     """weight · Σ sqrt(|Dy x|² + |Dx x|²), with periodic forward differences along the last two axes.
 
-    With `joint`, the root also spans any axes before those, so that a stack shares its edges.
+    Args:
+        axes: take the differences under the root along these instead. A series' penalty is a list of two:
+            one over its spatial axes, and one over time.
+        periodic: if false, the last sample of an axis is not linked to its first.
+        joint: the root also spans a stack, so that it shares its edges. The stack is the first axis,
+            or with no `axes`, every axis before the last two.
     """
 
     weight: float = 1.0
     _: KW_ONLY
     joint: bool = False
+    axes: int | Sequence[int] | None = None
+    periodic: bool = True
 
     def _term(self, shape: tuple[int, ...]) -> Term:
-        ndim = min(2, len(shape))
-        parts = ndim * (math.prod(shape[:-ndim]) if self.joint else 1)
-        return Term(Gradient(shape, ndim=ndim), checks.number("a penalty's weight", self.weight), parts)
+        axes, stack = (range(len(shape))[-2:], shape[:-2]) if self.axes is None else (self.axes, shape[:1])
+        gradient = Gradient(shape, axes=axes, periodic=self.periodic)
+        parts = gradient.ndim * (math.prod(stack) if self.joint else 1)
+        return Term(gradient, checks.number("a penalty's weight", self.weight), parts)
 
 
 Penalty = L1 | TotalVariation

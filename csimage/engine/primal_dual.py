@@ -7,9 +7,10 @@ from itertools import count
 import numpy as np
 
 from csimage.engine import kernels
-from csimage.engine.certificate import Certifier, filtered
+from csimage.engine.certificate import Certifier
 from csimage.engine.fista import step_norm
 from csimage.engine.problem import DATA_ROUNDING, Problem, State, length
+from csimage.operators.gram import Gram
 from csimage.simd import floats
 
 _RELAXATION = 1.8
@@ -17,7 +18,7 @@ _CERTIFY_EVERY = 10
 # The step, as a multiple of the coefficients' mean magnitude: where G is constant, and where it is not.
 _STEP_PER_MEAN = {True: 2.0, False: 0.25}
 _DATA_RATE = 0.2
-_STIFFEST = 1e4
+_WORST_CONDITION = 1e4
 
 
 def _mix(out: np.ndarray, first: float, a: np.ndarray, second: float, b: np.ndarray) -> None:
@@ -28,7 +29,7 @@ class _Iteration:
     """The variables: x, the data's multiplier ν, and one p for each term, with |p| ≤ its weight.
 
     x moves in the metric data_rate·‖A‖² + G / step, which dominates what the dual steps add up to and so
-    ensures convergence. G is the penalty's Fourier multiplier, or failing that its norm.
+    ensures convergence. Where the transforms cannot state G, its norm stands in.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -38,26 +39,28 @@ class _Iteration:
         self.x /= self._norm**2
         shapes = [problem.data.shape, *(term.transform.output_shape for term in terms)]
         self.duals, self.trials = ([problem.zeros(shape) for shape in shapes] for _ in range(2))
-        self.defect, self._old_defect, self._spare = (problem.zeros() for _ in range(3))
-        gram = problem.gram
-        if gram is None:
-            gram = np.array(sum(term.weight * (1.01 * term.transform.norm()) ** 2 for term in terms))
-        self._gram, self._step = gram, 0.0
+        self.dual_residual, self._old_dual_residual, self._spare = (problem.zeros() for _ in range(3))
+        self._gram = problem.gram or Gram(
+            self.x.shape, sum(term.weight * (1.01 * term.transform.norm()) ** 2 for term in terms)
+        )
+        self._step = 0.0
         self.retune(problem.penalty(self.x) or problem.groups, 0.0)
 
-    def retune(self, penalty: float, price: float) -> None:
-        """Set the steps from the size of the coefficients, and of ν (`price`)."""
+    def retune(self, penalty: float, dual_length: float) -> None:
+        """Set the steps from the size of the coefficients, and of ν (`dual_length`)."""
         problem = self.problem
-        self._step = max(_STEP_PER_MEAN[self._gram.ndim == 0] * penalty / problem.groups, self._step / 10)
+        self._step = max(_STEP_PER_MEAN[not self._gram.weights] * penalty / problem.groups, self._step / 10)
         # The data's rate lies midway between the curvature of the penalty and that of the data term.
-        softest = self._step * self._norm**2
-        lam = problem.lam or (problem.epsilon / price if problem.epsilon and price else softest / 100)
-        self._data_rate = _DATA_RATE / math.sqrt(softest * max(lam, softest / _STIFFEST))
-        metric = self._data_rate * self._norm**2 + self._gram / self._step
-        self._strides = (_RELAXATION / metric).astype(self.x.real.dtype)
+        natural_lam = self._step * self._norm**2
+        lam = problem.lam or (
+            problem.epsilon / dual_length if problem.epsilon and dual_length else natural_lam / 100
+        )
+        self._data_rate = _DATA_RATE / math.sqrt(natural_lam * max(lam, natural_lam / _WORST_CONDITION))
+        metric = self._data_rate * self._norm**2 + self._gram.spectrum() / self._step
+        self._steps = (_RELAXATION / metric).astype(self.x.real.dtype)
 
     def propose(self) -> tuple[float, float]:
-        """Step the duals into `trials`, and find their defect. Returns P(x) and ‖Ax − y‖."""
+        """Step the duals into `trials`, and find their dual_residual. Returns P(x) and ‖Ax − y‖."""
         problem, trial, rate = self.problem, self.trials[0], self._data_rate
         np.subtract(problem.data, problem.forward(self.x, trial), out=trial)
         residual = length(trial)
@@ -66,7 +69,7 @@ class _Iteration:
             trial /= 1 + rate * (problem.lam or 0.0)
         elif self.aim > 0:
             trial *= max(0.0, 1 - rate * self.aim / (length(trial) or 1.0))
-        problem.adjoint(trial, self.defect)
+        problem.adjoint(trial, self.dual_residual)
         penalty = 0.0
         for term, dual, trial in zip(problem.terms, self.duals[1:], self.trials[1:], strict=True):
             term.transform._forward_into(self.x, trial)
@@ -75,18 +78,20 @@ class _Iteration:
                 floats(trial), floats(dual), term.parts, rate, term.weight
             )
             term.transform._adjoint_into(trial, self._spare)
-            self.defect -= self._spare
+            self.dual_residual -= self._spare
         if problem.real:
-            self.defect.imag = 0
+            self.dual_residual.imag = 0
         return penalty, residual
 
     def accept(self) -> None:
         """Step x against the extrapolated duals, and over-relax everything."""
-        _mix(self._spare, 2.0, self.defect, -1.0, self._old_defect)
-        self.x += filtered(self._spare, self._strides)
+        _mix(self._spare, 2.0, self.dual_residual, -1.0, self._old_dual_residual)
+        self.x += self._gram.filter(self._spare, self._steps)
         if self.problem.real:
             self.x.imag = 0
-        for old, new in zip([self._old_defect, *self.duals], [self.defect, *self.trials], strict=True):
+        for old, new in zip(
+            [self._old_dual_residual, *self.duals], [self.dual_residual, *self.trials], strict=True
+        ):
             _mix(old, 1 - _RELAXATION, old, _RELAXATION, new)
 
 
@@ -98,14 +103,14 @@ def primal_dual(problem: Problem) -> Iterator[State]:
     start, epoch_end, settled = run.x.copy(), 10, False
     for iteration in count(1):
         penalty, residual = run.propose()
-        objective, price = problem.objective(penalty, residual), length(run.trials[0])
+        objective, dual_length = problem.objective(penalty, residual), length(run.trials[0])
         if certifier is not None and iteration % _CERTIFY_EVERY == 0:
-            found = certifier.certify(run.trials[0], run.trials[1:], run.defect)
+            found = certifier.certify(run.trials[0], run.trials[1:], run.dual_residual)
             if found[0] > (bound or 0.0):
                 bound, dual = found
         feasible = epsilon is None or residual <= epsilon + DATA_ROUNDING * problem.data_norm
         if epsilon == 0:  # equality is met only in the limit: ask that the misfit be worth less than tol
-            feasible |= residual <= problem.tol / 10 * min(problem.data_norm, penalty / (price or 1.0))
+            feasible |= residual <= problem.tol / 10 * min(problem.data_norm, penalty / (dual_length or 1.0))
         yield State(
             objective=objective,
             residual=residual,
@@ -113,15 +118,15 @@ def primal_dual(problem: Problem) -> Iterator[State]:
             solution=run.x.copy,
             dual=lambda dual=dual: dual,  # type: ignore[misc]
             feasible=feasible,
-            hopeless=not feasible and iteration > 100 and (bound or 0.0) > 100 * objective,
+            infeasible=not feasible and iteration > 100 and (bound or 0.0) > 100 * objective,
             settled=settled,
         )
-        if epsilon and price:  # aim a little inside the constraint, so that iterates come to meet it
-            run.aim = max(0.99 * epsilon, epsilon - problem.tol * penalty / (4 * price))
+        if epsilon and dual_length:  # aim a little inside the constraint, so that iterates come to meet it
+            run.aim = max(0.99 * epsilon, epsilon - problem.tol * penalty / (4 * dual_length))
         if problem.lam and problem.needs_more_digits(problem.rounding / problem.lam):
             return
         run.accept()
         if iteration == epoch_end:
             settled = length(run.x - start) <= problem.tol * length(run.x)
-            run.retune(penalty, price)
+            run.retune(penalty, dual_length)
             start, epoch_end = run.x.copy(), iteration + max(10, iteration // 4)

@@ -9,6 +9,7 @@ import numpy as np
 
 from csimage.engine.penalties import Term
 from csimage.operators import Operator
+from csimage.operators.gram import Gram
 
 # A misfit below this share of ‖y‖ is what storing y in single precision can cause.
 DATA_ROUNDING = 1e-6
@@ -35,7 +36,7 @@ class Problem:
     - `lam`: least ½‖Ax − y‖² + λ·P(x);
     - `radius`: least ½‖Ax − y‖² with P(x) ≤ radius.
 
-    Solvers hold every array in the complex type of `data`, also where the unknown is `real`.
+    Solvers eigenvalue every array in the complex type of `data`, also where the unknown is `real`.
     """
 
     operator: Operator
@@ -63,14 +64,12 @@ class Problem:
         return self.real and self.operator.is_real and not self.data.imag.any()
 
     @cached_property
-    def gram(self) -> np.ndarray | None:
-        """Σ weight·KᴴK as a Fourier multiplier, where every term has one."""
-        total = np.zeros(())
+    def gram(self) -> Gram | None:
+        """G = Σ weight·KᴴK, where the transforms can state it."""
+        total: Gram | None = Gram(self.operator.input_shape)
         for term in self.terms:
-            spectrum = term.spectrum()
-            if spectrum is None:
-                return None
-            total = total + term.weight * spectrum
+            part = term.transform._gram()
+            total = total and part and total.plus(part, term.weight)
         return total
 
     @cached_property
@@ -117,19 +116,19 @@ class Problem:
         """The program's objective, from P(x) and ‖Ax − y‖."""
         return penalty if self.epsilon is not None else residual**2 / 2 + (self.lam or 0.0) * penalty
 
-    def lower_bound(self, pairing: float, norm: float, excess: float) -> tuple[float, float]:
+    def lower_bound(self, pairing: float, norm: float, dual_norm: float) -> tuple[float, float]:
         """The best bound on the optimum from a multiple of ν, and that multiple.
 
-        `pairing` is Re⟨ν, y⟩ and `norm` is ‖ν‖. `excess` is max|q| for some q with Σ weight·Kᴴq = Aᴴν,
-        so that Re⟨ν, Ax⟩ ≤ excess·P(x) for every x.
+        `pairing` is Re⟨ν, y⟩ and `norm` is ‖ν‖. `dual_norm` is max|q| for some q with Σ weight·Kᴴq = Aᴴν,
+        so that Re⟨ν, Ax⟩ ≤ dual_norm·P(x) for every x.
         """
         if self.radius is not None:
-            pairing, largest = pairing - self.radius * excess, math.inf
+            pairing, largest = pairing - self.radius * dual_norm, math.inf
         else:
-            largest = (1.0 if self.lam is None else self.lam) / max(excess, 1e-300)
+            largest = (1.0 if self.lam is None else self.lam) / max(dual_norm, 1e-300)
         if self.epsilon is not None:
             margin = pairing - self.epsilon * norm
-            return (margin * largest, largest) if margin > 0 and excess > 0 else (0.0, 0.0)
+            return (margin * largest, largest) if margin > 0 and dual_norm > 0 else (0.0, 0.0)
         if not (pairing > 0 and norm > 0):
             return 0.0, 0.0
         multiple = min(largest, pairing / norm**2)
@@ -143,7 +142,7 @@ class State:
     Attributes:
         bound: a proven lower bound on the optimum; None where none can be had.
         feasible: the iterate meets the constraint.
-        hopeless: no point does.
+        infeasible: no point can meet it.
         settled: the iterates have stopped moving, which ends a run that has no bound.
     """
 
@@ -153,5 +152,5 @@ class State:
     solution: Callable[[], np.ndarray]
     dual: Callable[[], np.ndarray | None]
     feasible: bool = True
-    hopeless: bool = False
+    infeasible: bool = False
     settled: bool = False

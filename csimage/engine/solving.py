@@ -12,8 +12,7 @@ from csimage.engine.driver import Iterate, Solution, Units, drive
 from csimage.engine.penalties import L1, Penalty, terms_of
 from csimage.engine.problem import Problem, State
 from csimage.errors import InputError
-from csimage.operators import Operator, PartialFourier, as_operator
-from csimage.operators.base import Composition
+from csimage.operators import Operator, as_operator
 
 SOLVERS = ("auto", "douglas-rachford", "fista", "primal-dual", "cvxpy")
 
@@ -100,16 +99,13 @@ def _measurements(operator: Operator, y: Any) -> np.ndarray:
         raise InputError(
             f"{operator!r} gives shape {operator.output_shape} but y has {data.shape}: reshape y"
         )
-    while isinstance(operator, Composition):
-        operator = operator.outer
-    if isinstance(operator, PartialFourier):
-        data = np.where(operator.mask, data, 0)
-    return checks.finite("y", data)
+    mask = operator._output_mask()
+    return checks.finite("y", data if mask is None else np.where(mask, data, 0))
 
 
 def _start(problem: Problem, solver: str, max_iter: int) -> tuple[str, Iterator[State]]:
     """The solver's name and its states. Kernels are imported only here, as numba is slow to load."""
-    from csimage.engine import bases, direct, douglas_rachford, exact, fista, primal_dual
+    from csimage.engine import direct, douglas_rachford, exact, fista, fitting, primal_dual
 
     smooth = problem.epsilon is None and problem.has_unitary_penalty
     if problem.radius is not None and not (smooth and solver in ("auto", "fista", "cvxpy")):
@@ -128,7 +124,7 @@ def _start(problem: Problem, solver: str, max_iter: int) -> tuple[str, Iterator[
     if solver == "auto" and smooth and (problem.lam is None or problem.operator.has_orthonormal_columns):
         solver = "fista"
     if solver in ("auto", "douglas-rachford"):
-        basis = bases.find_basis(problem)
+        basis = fitting.find_basis(problem)
         if basis is not None and basis.gains.size:
             return "douglas-rachford", douglas_rachford.douglas_rachford(problem, basis)
         if solver != "auto":

@@ -9,6 +9,7 @@ import numpy as np
 
 from csimage import checks
 from csimage.errors import InputError
+from csimage.operators.gram import Gram
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -46,6 +47,24 @@ class Operator(ABC):
     def _adjoint_into(self, y: np.ndarray, out: np.ndarray) -> None:
         out[...] = self.adjoint(y)
 
+    # What a solver may ask of an operator. The defaults promise nothing.
+
+    def _gram(self) -> Gram | None:
+        """AᴴA, if it is a sum of the identity and second differences."""
+        return Gram(self.input_shape, 1.0) if self.has_orthonormal_columns else None
+
+    def _masked_fft(self) -> tuple[np.ndarray, tuple[int, ...]] | None:
+        """The mask and the negative axes, if this is a centred FFT followed by a mask."""
+        return None
+
+    def _output_mask(self) -> np.ndarray | None:
+        """Where the output can be other than zero, if that is not everywhere."""
+        return None
+
+    def _has_entries(self) -> bool:
+        """Whether `to_array` costs only a copy."""
+        return False
+
     @property
     def H(self) -> "Operator":
         """The adjoint (conjugate transpose)."""
@@ -76,16 +95,16 @@ class Operator(ABC):
 
         vector = _random_array(self.input_shape, np.random.default_rng(0), self.is_real)
         vector /= np.linalg.norm(vector)
-        previous, diagonal, beside = np.zeros_like(vector), [], [0.0]
+        previous, diagonal, off_diagonal = np.zeros_like(vector), [], [0.0]
         for _ in range(min(40, vector.size)):
             image = self.adjoint(self.forward(vector))
             diagonal.append(np.vdot(vector, image).real)
-            image = image - diagonal[-1] * vector - beside[-1] * previous
-            beside.append(float(np.linalg.norm(image)))
-            if beside[-1] <= 1e-7 * max(diagonal):
+            image = image - diagonal[-1] * vector - off_diagonal[-1] * previous
+            off_diagonal.append(float(np.linalg.norm(image)))
+            if off_diagonal[-1] <= 1e-7 * max(diagonal):
                 break
-            previous, vector = vector, image / beside[-1]
-        return math.sqrt(max(0.0, eigvalsh_tridiagonal(np.array(diagonal), np.array(beside[1:-1]))[-1]))
+            previous, vector = vector, image / off_diagonal[-1]
+        return math.sqrt(max(0.0, eigvalsh_tridiagonal(np.array(diagonal), np.array(off_diagonal[1:-1]))[-1]))
 
     def to_scipy(self) -> "LinearOperator":
         """The same map on flattened arrays, as a SciPy LinearOperator."""
@@ -174,25 +193,45 @@ class Composition(Operator):
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         return self.inner.adjoint(self.outer.adjoint(y))
 
+    def _output_mask(self) -> np.ndarray | None:
+        return self.outer._output_mask()
+
     def __repr__(self) -> str:
         return f"({self.outer!r} @ {self.inner!r})"
 
 
+def negative_axes(axes: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """One axis of `shape` or several, counted from the end; all of them for None."""
+    rank = len(shape)
+    given = list(range(rank)) if axes is None else np.atleast_1d(axes).tolist()
+    found = tuple(axis % rank - rank for axis in given if type(axis) is int and -rank <= axis < rank)
+    if not 0 < len(set(found)) == len(given):
+        raise InputError(
+            f"axes={axes!r} does not name distinct axes of shape {shape}: "
+            f"give one or more numbers from {-rank} to {rank - 1}"
+        )
+    return found
+
+
 class KernelOperator(Operator):
-    """A real operator on the last one or two axes, whose kernels take contiguous complex arrays."""
+    """A real operator along some axes, whose kernels take contiguous complex arrays."""
 
     is_real = True
 
-    def __init__(self, shape: int | Sequence[int], ndim: int | None, *, components: bool = False) -> None:
+    def __init__(
+        self, shape: int | Sequence[int], ndim: int | None, axes: Any, *, components: bool = False
+    ) -> None:
         shape = checks.shape(shape)
-        self.ndim = len(shape) if ndim is None else ndim
-        if self.ndim not in (1, 2) or self.ndim > len(shape):
-            raise InputError(
-                f"{type(self).__name__} works along 1 or 2 axes, not {self.ndim} of shape {shape}: "
-                "set ndim to transform the last axes of a stack"
-            )
+        if ndim is not None:
+            if axes is not None or ndim not in range(1, len(shape) + 1):
+                raise InputError(
+                    f"{type(self).__name__} cannot work along the last {ndim} axes of shape {shape}"
+                    f"{'' if axes is None else ' and along stated axes too'}: give axes alone"
+                )
+            axes = range(-int(ndim), 0)
+        self._axes = negative_axes(axes, shape)
+        self.ndim = len(self._axes)
         super().__init__(shape, (self.ndim, *shape) if components else shape)
-        self._plane = (1, shape[-1]) if self.ndim == 1 else (shape[-2], shape[-1])
 
     @abstractmethod
     def _run(self, source: np.ndarray, out: np.ndarray, *, adjoint: bool) -> None: ...

@@ -9,6 +9,7 @@ from csimage.errors import InputError
 _FAMILIES = ("haar", "db", "sym", "coif")
 
 
+@cache
 def orthonormal_names() -> list[str]:
     """Every wavelet whose transform is orthonormal."""
     import pywt

@@ -38,6 +38,9 @@ class Matrix(Operator):
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         return self._multiply(self.matrix.T, y.conj()).conj()
 
+    def _has_entries(self) -> bool:
+        return not hasattr(self.matrix, "rmatvec")
+
     def to_array(self) -> np.ndarray:
         if isinstance(self.matrix, np.ndarray):
             return self.matrix.copy()

@@ -2,6 +2,8 @@
 
 import threading
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +26,29 @@ def _scratch(size: int, dtype: np.dtype) -> np.ndarray:
     return memory[: size * dtype.itemsize].view(dtype)
 
 
+def _transform_planes(
+    source: np.ndarray, out: np.ndarray, name: str, plane: tuple[int, ...], levels: int, adjoint: bool
+) -> None:
+    """The whole transform of each plane, or of each row if the plane is one row high."""
+    from csimage.operators import wavelet_kernels as kernels
+    from csimage.simd import floats
+
+    filters = orthonormal_filters(name).ravel().astype(out.real.dtype)
+    scratch = _scratch(kernels.scratch_size(plane[0], plane[1], filters.size // 2), filters.dtype)
+    transform = kernels.synthesise if adjoint else kernels.analyse
+    transform(floats(source), floats(out), scratch, filters, *plane, levels)
+
+
+@lru_cache(64)
+def _level_matrix(name: str, length: int, dtype: np.dtype, adjoint: bool) -> Any:
+    """One level along one axis, as a sparse matrix."""
+    import scipy.sparse
+
+    rows = np.empty((length, length), np.result_type(dtype, np.complex64))
+    _transform_planes(np.eye(length, dtype=rows.dtype), rows, name, (1, length), 1, adjoint)
+    return scipy.sparse.csr_array(rows.real.T)
+
+
 class Wavelet(KernelOperator):
     """Periodic wavelet analysis W, with WᴴW = WWᴴ = I at every shape.
 
@@ -33,7 +58,8 @@ class Wavelet(KernelOperator):
     Args:
         name: an orthonormal PyWavelets name: haar, dbN, symN or coifN.
         levels: 4 by default; reduced where the coarse band would fall below one sample.
-        ndim: transform only the last one or two axes of a stack.
+        axes: transform only along these; all by default.
+        ndim: the same as naming the last `ndim` axes.
     """
 
     has_orthonormal_columns = is_partial_isometry = True
@@ -45,22 +71,41 @@ class Wavelet(KernelOperator):
         levels: int | None = None,
         *,
         ndim: int | None = None,
+        axes: int | Sequence[int] | None = None,
     ) -> None:
-        super().__init__(shape, ndim)
+        super().__init__(shape, ndim, axes)
+        orthonormal_filters(name)
         self.name = name
-        filters = orthonormal_filters(name).ravel()
-        self._filters = {np.dtype(kind): filters.astype(kind) for kind in (np.float32, np.float64)}
         asked = DEFAULT_LEVELS if levels is None else checks.whole_number("levels", levels, 1)
-        self.levels = min(asked, (max(self._plane) - 1).bit_length())
+        self.levels = min(asked, (max(self.input_shape[axis] for axis in self._axes) - 1).bit_length())
+        # The kernels take the last axis, or the last two. Any others go through a sparse matrix.
+        self._fused = [-2, -1] if {-2, -1} <= set(self._axes) else [-1] if -1 in self._axes else []
+        self._others = [axis for axis in self._axes if axis not in self._fused]
 
     def _run(self, source: np.ndarray, out: np.ndarray, *, adjoint: bool) -> None:
-        from csimage.operators import wavelet_kernels as kernels
-        from csimage.simd import floats
-
-        if self.levels == 0:
-            out[...] = source
+        if self.levels and not self._others:
+            _transform_planes(source, out, self.name, self._plane(source), self.levels, adjoint)
             return
-        filters = self._filters[out.real.dtype]
-        scratch = _scratch(kernels.scratch_size(*self._plane, filters.size // 2), filters.dtype)
-        transform = kernels.synthesise if adjoint else kernels.analyse
-        transform(floats(source), floats(out), scratch, filters, *self._plane, self.levels)
+        out[...] = source
+        for level in reversed(range(self.levels)) if adjoint else range(self.levels):
+            band = [slice(None)] * out.ndim
+            for axis in self._axes:
+                band[axis] = slice(((out.shape[axis] - 1) >> level) + 1)
+            self._one_level(out[tuple(band)], adjoint)
+
+    def _plane(self, array: np.ndarray) -> tuple[int, ...]:
+        return array.shape[-2:] if len(self._fused) == 2 else (1, array.shape[-1])
+
+    def _one_level(self, band: np.ndarray, adjoint: bool) -> None:
+        values = band
+        for axis in self._others:
+            moved = np.ascontiguousarray(np.moveaxis(values, axis, 0))
+            rows = moved.reshape(len(moved), -1).view(band.real.dtype)
+            rows = _level_matrix(self.name, len(moved), rows.dtype, adjoint) @ rows
+            values = np.moveaxis(rows.view(band.dtype).reshape(moved.shape), 0, axis)
+        if self._fused:
+            out = band if band.flags.c_contiguous else np.empty(band.shape, band.dtype)
+            _transform_planes(np.ascontiguousarray(values), out, self.name, self._plane(band), 1, adjoint)
+            values = out
+        if values is not band:
+            band[...] = values

@@ -38,6 +38,10 @@ def every_operator():
         Gradient((9, 12)),
         Gradient(11),
         Gradient((3, 5, 4), ndim=2),
+        Gradient((3, 5, 4), axes=0, periodic=False),
+        Wavelet((3, 5, 4)),
+        PartialFourier(mask.reshape(3, 3, 12), coils=2, axes=(1, 2)),
+        Sensitivities(noise((2, 3, 4, 5)), ndim=3, frames=2),
         Matrix(noise((5, 8))),
         Matrix(noise((5, 8)).real),
         Matrix(scipy.sparse.random(6, 9, 0.4, random_state=0)),
@@ -156,3 +160,42 @@ def test_scipy_solvers_accept_a_composition():
     operator = PartialFourier(np.ones((8, 8), bool)) @ Wavelet((8, 8)).H
     x = noise((8, 8))
     assert np.allclose(lsqr(operator.to_scipy(), (operator @ x).ravel())[0], x.ravel())
+
+
+@pytest.mark.filterwarnings("ignore:Level value")
+@pytest.mark.parametrize("axes", [None, (0,), (0, 1), (2, 0), (1, 2), (1, 2, 3), (0, 2, 3), (-1, 1)])
+def test_wavelet_on_stated_axes_equals_pywavelets(axes):
+    x = noise((4, 8, 12, 16))
+    expected = pywt.coeffs_to_array(pywt.wavedecn(x, "db2", "periodization", 2, axes), axes=axes)[0]
+    transform = Wavelet(x.shape, "db2", 2, axes=axes)
+    assert np.allclose(transform @ x, expected)
+    assert np.allclose(transform.H @ expected, x)
+
+
+@given(st.lists(st.integers(1, 9), min_size=3, max_size=4), st.data(), st.booleans())
+def test_operators_on_any_axes_of_any_shape(shape, data, periodic):
+    axes = data.draw(st.lists(st.integers(0, len(shape) - 1), min_size=1, unique=True))
+    x, mask = noise(shape), noise(shape, 1).real > -0.5
+    mask.flat[0] = True
+    spectrum = np.fft.fftshift(np.fft.fftn(np.fft.ifftshift(x, axes), axes=axes, norm="ortho"), axes)
+    assert np.allclose(PartialFourier(mask, axes=axes) @ x, mask * spectrum)
+    wavelet = Wavelet(shape, axes=axes)
+    assert np.allclose(wavelet.H @ (wavelet @ x), x)
+    assert dot_test(wavelet)
+    gradient = Gradient(shape, axes=axes, periodic=periodic)
+    expected = [np.diff(x, axis=a, append=x.take([0 if periodic else -1], a)) for a in axes]
+    assert np.allclose(gradient @ x, expected)
+    assert dot_test(gradient)
+    gram = gradient._gram()
+    assert np.allclose(gram.filter(x.copy(), gram.spectrum()), gradient.H @ (gradient @ x))
+
+
+def test_maps_are_shared_by_the_frames_of_a_3d_series():
+    maps, x = noise((2, 3, 4, 5, 6)), noise((2, 7, 4, 5, 6), 1)
+    assert np.allclose(Sensitivities(maps, ndim=3, frames=7) @ x, np.einsum("sczyx,stzyx->ctzyx", maps, x))
+
+
+@pytest.mark.parametrize("axes", [3, (0, 0), (1, -2), (), "yx", (0.5,)])
+def test_axes_that_do_not_exist_are_refused(axes):
+    with pytest.raises(InputError, match="distinct axes"):
+        Gradient((2, 3, 4), axes=axes)
