@@ -1,99 +1,141 @@
-"""Running BART and SigPy on a scan, and tuning them against the truth."""
+"""The rivals on one Cartesian plane, each tuned against the truth.
 
-import hashlib
+Every image is scored inside the object, at its best scale, with as much of the measured samples put back
+as helps it most.
+"""
+
 import itertools
-import json
-import os
 import subprocess
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
 import csimage as cs
+from benchmarks import scanner_methods
+from benchmarks.rivals import BartFolder, bart_folder, climb, object_psnr, remembered, with_samples_back
+from csimage.imaging.grid import to_image
 
-WEIGHTS = (1.5e-4, 7e-4, 3e-3, 1.4e-2, 6e-2)
-ITERATIONS = (30, 100)
-CACHE = Path(__file__).parents[1] / "build" / "tuned-peers"
+# Each rival gives its best PSNR and the settings that reached it, or NOT_APPLICABLE.
+Best = tuple[float, str]
+NOT_APPLICABLE: Best = (-np.inf, "")
+Bart = BartFolder
 
-Candidates = Iterator[tuple[str, np.ndarray]]
+
+def tuned(rival: Callable[[cs.Scan], Best], scan: cs.Scan) -> Best:
+    """The rival's best on this scan, remembered between runs."""
+    found = remembered(rival.__name__, [scan.kspace, scan.reference], lambda: {"best": rival(scan)})
+    return tuple(found["best"])
 
 
-class Bart:
-    """A folder that holds a scan as `k`, in which BART's commands run. `maps1` is all ones for one coil."""
+def _coils(scan: cs.Scan) -> np.ndarray:
+    return scan.kspace.reshape(-1, *scan.mask.shape)
 
-    def __init__(self, folder: Path, scan: cs.Scan) -> None:
-        self.folder, self._shape = folder, scan.mask.shape
-        coils = scan.kspace.reshape(-1, *self._shape)
-        self.write("k", coils)
-        if scan.coils == 1:
-            self.write("maps1", np.ones_like(coils))
 
-    def write(self, name: str, coils: np.ndarray) -> None:
-        count, rows, columns = coils.shape
-        (self.folder / f"{name}.hdr").write_text(f"# Dimensions\n{columns} {rows} 1 {count}\n")
-        coils.astype(np.complex64).tofile(self.folder / f"{name}.cfl")
-
-    def run(self, arguments: str, threads: int = 1) -> None:
-        environment = os.environ | {"OMP_NUM_THREADS": str(threads)}
-        command = ["bart", *arguments.split()]
-        subprocess.run(command, cwd=self.folder, env=environment, check=True, capture_output=True)
-
-    def image(self, name: str = "x") -> np.ndarray:
-        """The root sum of squares over sets of maps."""
-        sets = np.fromfile(self.folder / f"{name}.cfl", np.complex64).reshape(-1, *self._shape)
-        return np.linalg.norm(sets.astype(complex), axis=0)
+def _score(coil_images: np.ndarray, scan: cs.Scan) -> float:
+    if not np.isfinite(coil_images).all():
+        return -np.inf
+    images = with_samples_back(coil_images, _coils(scan), scan.mask)
+    return max(object_psnr(image, scan.reference, rescale=True) for image in images)
 
 
 @contextmanager
-def bart_on(scan: cs.Scan) -> Iterator[Bart]:
-    with tempfile.TemporaryDirectory() as folder:
-        yield Bart(Path(folder), scan)
+def bart_on(scan: cs.Scan) -> Iterator[BartFolder]:
+    """A folder that holds the scan as `k`, and for one coil a map of ones as `maps1`."""
+    with bart_folder() as bart:
+        bart.write("k", _coils(scan), "cyx")
+        if scan.coils == 1:
+            bart.write("maps1", np.ones_like(_coils(scan)), "cyx")
+        yield bart
 
 
-def bart_candidates(scan: cs.Scan) -> Candidates:
+def _coil_images(bart: BartFolder, maps: str) -> np.ndarray:
+    return np.einsum("mcyx,myx->cyx", bart.read(maps, "mcyx"), bart.read("x", "myx"))
+
+
+def pics(scan: cs.Scan) -> Best:
+    """The best maps first, then the best weight of wavelets, TV and ℓ2 (SENSE), then a shorter run."""
     with bart_on(scan) as bart:
-        for sets in (1,) if scan.coils == 1 else (1, 2):
-            if scan.coils > 1:
-                bart.run(f"ecalib -m {sets} k maps{sets}")
-            for kind, weight, iterations in itertools.product("WT", WEIGHTS, ITERATIONS):
-                bart.run(f"pics -S -R {kind}:3:0:{weight} -i {iterations} k maps{sets} x")
-                yield f"{kind} {weight:g} -i {iterations} -m {sets}", bart.image()
+
+        def run(maps: str, penalty: str, weight: float, iterations: int = 100) -> float:
+            bart.run(f"pics -S -R {penalty}:{weight} -i {iterations} k {maps} x")
+            return _score(_coil_images(bart, maps), scan)
+
+        found = {"maps1": ""} if scan.coils == 1 else {}
+        for index, flags in enumerate(("-m 1", "-m 2", "-m 1 -c 0", "-m 1 -k 4 -c 0") * (scan.coils > 1)):
+            with suppress(subprocess.CalledProcessError):  # too small a calibration region
+                bart.run(f"ecalib {flags} k maps{index}")
+                found[f"maps{index}"] = f", ecalib {flags}"
+        if not found:
+            return NOT_APPLICABLE
+        maps = max(found, key=lambda name: run(name, "W:3:0", 3e-3, 40))
+        trials = []
+        for penalty in ("W:3:0", "T:3:0", "Q")[: 2 + (scan.coils > 1)]:
+            psnr, weight = climb(lambda weight, penalty=penalty: run(maps, penalty, weight), 3e-3)
+            trials.append((psnr, penalty, weight, 100))
+        _, penalty, weight, _ = max(trials)
+        psnr, penalty, weight, iterations = max(
+            *trials, (run(maps, penalty, weight, 30), penalty, weight, 30)
+        )
+    return psnr, f"-R {penalty}:{weight:.2g} -i {iterations}{found[maps]}"
 
 
-def sigpy_candidates(scan: cs.Scan) -> Candidates:
-    """SigPy neither scales its data nor makes a second set of maps. Each run is read off at both lengths."""
+def nlinv(scan: cs.Scan) -> Best:
+    """More Newton steps for as long as they help, then a second set of maps."""
+    if scan.coils == 1:
+        return NOT_APPLICABLE
+    with bart_on(scan) as bart:
+
+        def run(flags: str) -> Best:
+            bart.run(f"nlinv -U -N {flags} k x maps")
+            return _score(_coil_images(bart, "maps"), scan), flags
+
+        best = run("-i 8")
+        for steps in (10, 12, 14, 16):
+            if (trial := run(f"-i {steps}"))[0] < best[0] + 0.05:
+                break
+            best = trial
+        return max(best, trial, run(f"{best[1]} -m 2"))
+
+
+def grappa_and_pocs(scan: cs.Scan) -> Best:
+    """GRAPPA where whole lines are skipped, then POCS where one side is; or zero filling if better."""
+    kspace, mask = _coils(scan), scan.mask
+    rows, columns = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
+    best, filled = (_score(to_image(kspace), scan), "zero filling"), kspace
+    gap = int(np.diff(rows).max())
+    if scan.coils > 1 and gap > 1 and mask[np.ix_(rows, columns)].all():
+        for reach in (gap - 1, 2 * gap - 1):
+
+            def fill(damping: float, reach: int = reach) -> np.ndarray:
+                return scanner_methods.grappa(kspace, mask, reach, 5, damping)
+
+            psnr, damping = climb(lambda damping: _score(to_image(fill(damping)), scan), 1e-3, 6)
+            if psnr > best[0]:
+                best, filled = (psnr, f"GRAPPA ±{reach}, {damping:.1g}"), fill(damping)
+    if max(rows[0] / mask.shape[0], columns[0] / mask.shape[1]) > 0.1:
+        before = f"{best[1]}, " if filled is not kspace else ""
+        for taper, iterations in itertools.product((0.5, 2, 6), (1, 2, 4, 10)):
+            psnr = _score(to_image(scanner_methods.pocs(filled, mask, taper, iterations)), scan)
+            best = max(best, (psnr, f"{before}POCS {iterations} steps, cos^{taper:g}"))
+    return best
+
+
+def sigpy(scan: cs.Scan) -> Best:
+    """SigPy neither scales its data nor makes a second set of maps."""
     from sigpy.mri import app
 
-    peak = np.abs(cs.reconstruct(scan, method="l2").image).max()
-    kspace = (scan.kspace.reshape(-1, *scan.mask.shape) / peak).astype(np.complex64)
+    kspace = (_coils(scan) / np.abs(cs.reconstruct(scan, method="l2").image).max()).astype(np.complex64)
     maps = np.ones_like(kspace)
     if scan.coils > 1:
         width = min(24, *cs.reconstruct(scan).choices["calibration"])
-        maps = app.EspiritCalib(kspace, calib_width=width, crop=0.8, show_pbar=False).run()
-    for kind, weight in itertools.product((app.L1WaveletRecon, app.TotalVariationRecon), WEIGHTS):
-        solver = kind(kspace, maps, weight, max_iter=max(ITERATIONS), show_pbar=False)
-        for iteration in range(1, max(ITERATIONS) + 1):
-            solver.alg.update()
-            if iteration in ITERATIONS:
-                yield f"{kind.__name__} {weight:g} -i {iteration}", np.abs(solver.x)
+        maps = app.EspiritCalib(kspace, calib_width=width, crop=0.8, max_iter=30, show_pbar=False).run()
+    trials = []
+    for kind in (app.L1WaveletRecon, app.TotalVariationRecon):
 
+        def run(weight: float, kind: type = kind) -> float:
+            return _score(maps * kind(kspace, maps, weight, max_power_iter=10, show_pbar=False).run(), scan)
 
-def tuned(candidates: Callable[[cs.Scan], Candidates], scan: cs.Scan) -> dict:
-    """The scores and settings of a peer's best PSNR, each image first given its best overall scale.
-
-    Tuning takes minutes, so the outcome is kept under build/, keyed by the data and the settings tried.
-    """
-    key = hashlib.sha256(scan.kspace.tobytes() + repr((WEIGHTS, ITERATIONS)).encode()).hexdigest()[:16]
-    file = CACHE / f"{candidates.__name__}-{key}.json"
-    if not file.exists():
-        truth, tried = np.abs(scan.reference).astype(float), []
-        for settings, image in candidates(scan):
-            if np.isfinite(image).all() and image.any():
-                scores = cs.score(image * ((image * truth).sum() / (image * image).sum()), truth)
-                tried.append({"psnr": scores.psnr, "ssim": scores.ssim, "settings": settings})
-        CACHE.mkdir(parents=True, exist_ok=True)
-        file.write_text(json.dumps(max(tried, key=lambda trial: trial["psnr"])))
-    return json.loads(file.read_text())
+        psnr, weight = climb(run, 3e-3)
+        trials.append((psnr, f"{kind.__name__} {weight:.2g}"))
+    return max(trials)
