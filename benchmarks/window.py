@@ -26,7 +26,7 @@ MOVES, CHANGES, BUDGET = 30, 500, 60
 
 
 class Watch(QObject):
-    """Notes when the event loop turns, and when the result's pane has been painted for each recipe."""
+    """Notes when the event loop turns, and when the result's pane has been painted for each setup."""
 
     def __init__(self, window: MainWindow) -> None:
         super().__init__()
@@ -40,12 +40,12 @@ class Watch(QObject):
         scene = self.window.session.scene
         if event.type() == QEvent.Type.Paint and scene.main.image is not None:
             # The timer fires once the whole window has been painted and flushed.
-            QTimer.singleShot(0, lambda: self._note(scene.recipe))
+            QTimer.singleShot(0, lambda: self._note(scene.setup))
         return False
 
-    def _note(self, recipe: object) -> None:
-        if self.painted[0] is not recipe:
-            self.painted = (recipe, time.perf_counter())
+    def _note(self, setup: object) -> None:
+        if self.painted[0] is not setup:
+            self.painted = (setup, time.perf_counter())
 
 
 def run_until(done: Callable[[], bool]) -> None:
@@ -91,7 +91,7 @@ def measure(window: MainWindow) -> None:
     for move in range(MOVES):
         started = time.perf_counter()
         slider.setValue(60 + 7 * move % 60)
-        run_until(lambda: watch.painted[0] is session.recipe)
+        run_until(lambda: watch.painted[0] is session.setup)
         delays.append(watch.painted[1] - started)
         # Every other move interrupts a run.
         pause(0.03) if move % 2 else run_until(lambda: not session.busy)
@@ -106,12 +106,12 @@ def measure(window: MainWindow) -> None:
         slider.setValue(60 + 7 * change % 60)
         pause(0.005)
         memory.append(resident_megabytes())
-        workers = max(workers, sum(thread.name == "csimage-window" for thread in threading.enumerate()))
+        workers = max(workers, sum(thread.name == "csimage-solver" for thread in threading.enumerate()))
     run_until(lambda: not session.busy)
     in_iterations(
         "longest hold of the event loop", max(b - a for a, b in pairwise(watch.turns)), at_most=BUDGET
     )
-    mask = cs.masks.random(image.shape, session.recipe.sampling.acceleration)
+    mask = cs.masks.random(image.shape, session.setup.job.sampling.acceleration)
     error = np.abs(
         session.scene.main.image - cs.reconstruct(cs.simulate(image, mask), method="l1").image
     ).max()

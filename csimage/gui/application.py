@@ -39,7 +39,7 @@ def run(source: str | None) -> int:
     window = open_window(Path(configuration) / "csimage", source)
 
     # PyQt aborts on an exception in a slot unless a hook takes it.
-    sys.excepthook = lambda _kind, error, _traceback: window.session.report(error)
+    sys.excepthook = lambda _kind, error, _traceback: window.session.notices.report(error)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: QTimer.singleShot(0, window.close))
     heartbeat = QTimer(window)  # Python sees a signal only while it runs

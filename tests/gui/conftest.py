@@ -77,7 +77,7 @@ class User:
 
     def start_endless_run(self):
         self.session.change_options(tol=0.0, max_iter=10**9)
-        self.until(lambda: self.main.options.tol == 0 and self.main.iteration > 1)
+        self.until(lambda: self.main.job.options.tol == 0 and self.main.iteration > 1)
 
 
 @pytest.fixture

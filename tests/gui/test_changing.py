@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QSlider, QToo
 
 import csimage as cs
 from csimage.figures.words import METHOD_NAMES
-from csimage.gui.model.recipe import MASK_NAMES
+from csimage.gui.model.setup import MASK_NAMES
 from csimage.imaging.options import METHODS
 from tests.support import centred_fft, centred_ifft, psnr
 
@@ -86,9 +86,9 @@ def test_an_impossible_value_shows_an_error_and_leaves_the_last_good_state(user,
 
 @pytest.mark.parametrize("text", ["nan", "inf", "four", "-"])
 def test_typing_what_is_no_number_changes_nothing(user, text):
-    recipe = user.session.recipe
+    setup = user.session.setup
     user.type(user.sampling.numbers["acceleration"], text)
-    assert user.session.recipe is recipe and user.sampling.numbers["acceleration"].field.text() == "4×"
+    assert user.session.setup is setup and user.sampling.numbers["acceleration"].field.text() == "4×"
 
 
 def test_painting_erasing_and_undoing(user):
@@ -120,7 +120,7 @@ def test_erasing_everything_is_refused(user):
     user.command("erase")
     user.type(user.window.controls.brush.width_control, "500")
     user.drag(user.panes["kspace"].canvas, (30, 20), (31, 20))
-    assert "empty" in user.session.problem and user.main.scan.mask.any()
+    assert "empty" in user.session.notices.problem and user.main.scan.mask.any()
 
 
 def test_iterates_stream_in_and_stop_keeps_the_latest(user, image):
@@ -141,11 +141,11 @@ def test_rapid_changes_cancel_the_old_run_and_end_on_the_right_image(user, image
     for seed in range(1, 41):
         user.sampling.numbers["seed"].slider.setValue(seed)
         user.qtbot.wait(2)
-        seeds.append(user.main.sampling.seed)
+        seeds.append(user.main.job.sampling.seed)
     user.session.change_options(tol=1e-3, max_iter=5000)
     user.wait()
     assert seeds == sorted(seeds)
-    assert sum(thread.name == "csimage-window" for thread in threading.enumerate()) == 1
+    assert sum(thread.name == "csimage-solver" for thread in threading.enumerate()) == 1
     expected = cs.reconstruct(cs.simulate(image, cs.masks.random(image.shape, 4, seed=40)), method="l1")
     np.testing.assert_array_equal(user.main.image, expected.image)
 
@@ -153,5 +153,5 @@ def test_rapid_changes_cancel_the_old_run_and_end_on_the_right_image(user, image
 def test_closing_mid_solve_ends_the_worker(user):
     user.start_endless_run()
     user.window.close()
-    user.until(lambda: all(thread.name != "csimage-window" for thread in threading.enumerate()))
+    user.until(lambda: all(thread.name != "csimage-solver" for thread in threading.enumerate()))
     assert not user.window.isVisible()

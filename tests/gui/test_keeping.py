@@ -10,6 +10,7 @@ from PyQt6.QtGui import QGuiApplication
 
 from csimage import masks
 from csimage.cli import main
+from csimage.jobs.reading import Reading
 from tests.support import centred_fft, noise
 
 
@@ -61,7 +62,7 @@ def automatic_with_simulated_coils(user, folder, image):
 
 def slice_of_an_awkward_file(user, folder, image):
     np.savez(folder / "it's $a b;.npz", other=image, **{"-x y": np.stack([image, image[::-1], 2 * image])})
-    user.session.open(str(folder / "it's $a b;.npz"), var="-x y", axes="syx")
+    user.session.open(str(folder / "it's $a b;.npz"), Reading(var="-x y", axes="syx"))
     user.wait()
     user.command("next slice")
 
@@ -102,7 +103,7 @@ def padded_and_undersampled(user, folder, image):
 def test_the_copied_command_and_script_give_the_array_on_screen(user, image, tmp_path, monkeypatch, prepare):
     prepare(user, tmp_path, image)
     user.wait()
-    assert not user.session.problem
+    assert not user.session.notices.problem
     monkeypatch.chdir(tmp_path)
     on_screen = user.main.image
     np.testing.assert_array_equal(user.panes["result"].canvas.picture.values, abs(on_screen))
@@ -139,7 +140,7 @@ def test_an_export_never_overwrites_the_input_or_a_file_not_asked_about(user, tm
     (tmp_path / "old.npy").write_text("precious")
     before = {file: file.read_bytes() for file in tmp_path.glob("*.*")}
     user.file_command(f"export {what}", tmp_path / name)
-    assert words in user.session.problem and "--force" not in user.session.problem
+    assert words in user.session.notices.problem and "--force" not in user.session.notices.problem
     assert {file: file.read_bytes() for file in tmp_path.glob("*.*")} == before
 
 
@@ -157,6 +158,6 @@ def test_the_figure_gives_pixels_their_true_shape(user, image, tmp_path):
 
 def test_an_export_just_before_closing_is_finished(user, tmp_path):
     user.start_endless_run()
-    user.session.write(lambda: (tmp_path / "late").write_text("kept"), "")
+    user.session.exports.write(lambda: (tmp_path / "late").write_text("kept"), "")
     user.window.close()
     assert (tmp_path / "late").read_text() == "kept"

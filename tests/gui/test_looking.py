@@ -82,7 +82,7 @@ def test_one_click_compares_regular_with_random(user):
     user.command("lesson")
     titles = [pane.header.title for pane in user.window.stage.panes]
     assert titles == ["Regular, min-ℓ2", "Regular, min-ℓ1", "Random, min-ℓ2", "Random, min-ℓ1"]
-    scores = [outcome.scores.psnr for outcome in user.session.scene.outcomes]
+    scores = [run.scores.psnr for run in user.session.scene.runs]
     assert scores[3] > scores[1] + 5
     assert user.window.stage.lesson.isVisible() and "copies" in user.window.stage.lesson.text()
     user.command("lesson")

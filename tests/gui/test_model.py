@@ -10,7 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from csimage.gui.model.brush import Brush
+from csimage.errors import Remark
+from csimage.gui.model.notices import Notices, for_window
+from csimage.gui.model.painting import Brush
 from csimage.gui.model.preferences import Preferences
 from csimage.gui.model.worker import Worker
 
@@ -40,18 +42,30 @@ def test_a_click_paints_as_many_lines_as_the_brush_is_wide(y, size):
     assert mask.sum() == 5 * size and mask[int(y)].all()
 
 
-def test_the_worker_skips_all_but_the_newest_job_and_no_errand():
-    done, errors, started, release = [], [], threading.Event(), threading.Event()
-    worker = Worker(errors.append, lambda: None)
+def test_the_worker_skips_all_but_the_newest_task_and_reports_its_failure():
+    done, started, release, notices = [], threading.Event(), threading.Event(), Notices(lambda: None)
+    worker = Worker("test", notices)
     worker.submit(lambda: (started.set(), release.wait()))
     started.wait()
-    for number in range(3):
-        worker.submit(lambda number=number: done.append(("job", number)))
-        worker.errand(lambda number=number: done.append(("errand", 2 // number)))
+    for number in (2, 1, 0):
+        worker.submit(lambda number=number: (done.append(number), 1 / number))
     release.set()
     assert worker.wait(60) and worker.close(60)
-    assert done == [("errand", 2), ("errand", 1), ("job", 2)]
-    assert [type(error) for error in errors] == [ZeroDivisionError]
+    notices.take_in()
+    assert done == [0] and "ZeroDivisionError" in notices.problem
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        (Remark("a guess", "give {}", option="axes", value="yx"), "a guess: give File ▸ Read As ▸ Axes yx"),
+        (Remark("too few", "raise {}", option="max_iter"), "too few: raise Most iterations"),
+        (Remark("it exists", "use {}", option="force"), "it exists"),
+        ("the file a (b --axes).npy is empty", "the file a (b --axes).npy is empty"),
+    ],
+)
+def test_a_remark_names_a_control_where_the_command_names_a_flag(line, expected):
+    assert for_window(line) == expected
 
 
 @pytest.mark.parametrize(

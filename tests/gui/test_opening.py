@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QLabel
 from csimage import masks
 from csimage.gui.model import pipeline
 from csimage.gui.widgets.dialogs import ReadingDialog
+from csimage.jobs.reading import Reading
 from tests.support import centred_fft, centred_ifft
 
 
@@ -25,7 +26,7 @@ def test_a_volume_gets_a_slice_slider(user, image, tmp_path):
     ]:
         act()
         np.testing.assert_array_equal(user.panes["original"].canvas.picture.values, volume[index])
-        assert slider.field.text() == str(index) and not user.session.problem
+        assert slider.field.text() == str(index) and not user.session.notices.problem
 
 
 def test_acquired_kspace_has_an_original_only_if_full_and_then_undersampled(user, image, tmp_path):
@@ -45,7 +46,7 @@ def test_acquired_kspace_has_an_original_only_if_full_and_then_undersampled(user
     np.save(tmp_path / "full.npy", full)
     user.open(tmp_path / "full.npy")
     assert list(user.panes) == ["kspace", "result"] and "Choose a pattern" in user.window.stage.lesson.text()
-    assert "Read As" in user.window.inspector.notes.text() and "--" not in user.window.inspector.notes.text()
+    assert "--" not in user.window.inspector.notes.text()
     user.choose(user.sampling.pattern, "Random lines")
     np.testing.assert_allclose(
         user.panes["original"].canvas.picture.values, abs(centred_ifft(full)), atol=1e-5
@@ -74,13 +75,13 @@ def test_a_scan_that_the_method_fails_on_opens_with_the_baseline(user, image, tm
     monkeypatch.setattr(pipeline, "reconstruct_scan", short_of_memory)
     np.save(tmp_path / "other.npy", image.T)
     user.open(tmp_path / "other.npy")
-    assert "not enough memory" in user.session.problem and user.method.method.value == "l2"
+    assert "not enough memory" in user.session.notices.problem and user.method.method.value == "l2"
     assert user.main.image.shape == image.T.shape
 
 
 def test_a_missing_first_file_falls_back_on_the_sample(start, tmp_path):
     user = start(tmp_path / "gone.h5")
-    assert "gone.h5" in user.session.problem and user.window.controls.name.text() == "Sample brain"
+    assert "gone.h5" in user.session.notices.problem and user.window.controls.name.text() == "Sample brain"
 
 
 def test_a_dialog_asks_what_the_command_would_need_a_flag_for(user, image, tmp_path):
@@ -138,15 +139,15 @@ def test_theme_geometry_and_recent_files_are_remembered(user, start, image_file)
 @pytest.mark.parametrize("image", [np.zeros((16, 16)), np.ones((2, 2)), np.linspace(-1, 1, 64)[None]])
 def test_degenerate_images_go_through_every_view(start, image, image_file):
     user = start()
-    user.session.open(str(image_file), domain="image", axes="yx")
+    user.session.open(str(image_file), Reading(domain="image", axes="yx"))
     user.wait()
     for name in ("error", "phase", "wavelet", "psf", "wipe"):
         user.command(name)
         assert not user.window.grab().isNull()
-        assert user.session.problem == "" and user.main.image.shape == image.shape
+        assert user.session.notices.problem == "" and user.main.image.shape == image.shape
 
 
 @pytest.mark.parametrize(("pattern", "coils"), [("brain-16coil/*.npy", 16), ("brain-dicom-series", 1)])
 def test_real_scans_open(start, real_data, pattern, coils):
     user = start(next(real_data.glob(pattern)))
-    assert not user.session.problem and user.main.scan.coils == coils and user.session.settled
+    assert not user.session.notices.problem and user.main.scan.coils == coils and user.session.settled

@@ -1,56 +1,54 @@
 """The words that go with the pictures."""
 
-import re
-
 import numpy as np
 
 from csimage.checks import size_text
 from csimage.figures.words import METHOD_NAMES
-from csimage.gui.model.problems import READING_FLAG
-from csimage.gui.model.recipe import pattern_of
-from csimage.gui.model.scene import Outcome, Scene
-from csimage.gui.model.subject import Subject
+from csimage.gui.model.notices import for_window
+from csimage.gui.model.scene import Run, Scene
+from csimage.gui.model.selection import Selection
+from csimage.gui.model.setup import pattern_of
 
 
-def sampling_name(outcome: Outcome, subject: Subject) -> str:
+def sampling_name(run: Run, selection: Selection) -> str:
     """Such as "random 4×"."""
-    return f"{pattern_of(outcome.sampling, subject.is_image)} {outcome.scan.acceleration:.3g}×"
+    return f"{pattern_of(run.job.sampling, selection.is_image)} {run.scan.acceleration:.3g}×"
 
 
-def samples(outcome: Outcome) -> str:
+def samples(run: Run) -> str:
     """How much of k-space was measured."""
-    rate = outcome.scan.acceleration
-    return "fully sampled" if outcome.scan.is_full else f"{100 / rate:.3g}% sampled · {rate:.3g}×"
+    rate = run.scan.acceleration
+    return "fully sampled" if run.scan.is_full else f"{100 / rate:.3g}% sampled · {rate:.3g}×"
 
 
-def scores(outcome: Outcome) -> str:
-    """How close an outcome is to the original, where there is one."""
-    if outcome.image is None:
+def scores(run: Run) -> str:
+    """How close a run is to the original, where there is one."""
+    if run.image is None:
         return "solving…"
-    if outcome.scan.reference is None:
-        if outcome.options.method == "l2":
+    if run.scan.reference is None:
+        if run.job.options.method == "l2":
             return "zero filling"
-        return f"{outcome.iteration} iterations" if outcome.iteration else "direct"
-    if outcome.scores is None:
+        return f"{run.iteration} iterations" if run.iteration else "direct"
+    if run.scores is None:
         return "…"
-    psnr = "exact" if outcome.scores.psnr > 120 else f"{outcome.scores.psnr:.1f} dB"
-    ssim = outcome.scores.ssim
+    psnr = "exact" if run.scores.psnr > 120 else f"{run.scores.psnr:.1f} dB"
+    ssim = run.scores.ssim
     return f"{psnr} · SSIM {'‒.‒‒‒' if np.isnan(ssim) else f'{ssim:.3f}'}"  # dashes as wide as digits
 
 
 def summary(scene: Scene) -> str:
     """What the source is, in a line."""
-    subject, coils = scene.subject, scene.subject.scan.coils
-    size = size_text(subject.volume.plane)
-    if subject.is_image:
+    selection, coils = scene.selection, scene.selection.scan.coils
+    size = size_text(selection.volume.plane)
+    if selection.is_image:
         return f"{size} image, simulated scan"
     return f"{size} k-space, {coils} coil{'s' * (coils > 1)}"
 
 
-def verdict(outcome: Outcome) -> str:
+def verdict(run: Run) -> str:
     """How a run ended."""
-    result = outcome.result
-    name = METHOD_NAMES[outcome.options.method]
+    result = run.result
+    name = METHOD_NAMES[run.job.options.method]
     if result is None:
         return ""
     if result.stop_reason == "direct":
@@ -64,27 +62,27 @@ def verdict(outcome: Outcome) -> str:
     return f"{name} {ending} {result.iterations} iteration{plural}, {result.seconds:.2f} s"
 
 
-def gap(outcome: Outcome) -> str:
+def gap(run: Run) -> str:
     """Where the duality gap stands, or why there is none."""
-    if outcome.options.method == "auto":
+    if run.job.options.method == "auto":
         return "Auto follows a fixed schedule and is not a convex program, so it has no gap."
-    if outcome.result and outcome.result.stop_reason == "direct":
+    if run.result and run.result.stop_reason == "direct":
         return "This image is worked out directly, with no iterations."
-    if not outcome.gaps:
-        return "None reported" if outcome.result else "Starting…"
-    iteration, value = outcome.gaps[-1]
+    if not run.gaps:
+        return "None reported" if run.result else "Starting…"
+    iteration, value = run.gaps[-1]
     return f"{value:.2g} at iteration {iteration}"
 
 
 def banner(scene: Scene) -> str:
     """Why regular and random sampling come out so differently, or why there is no difference to see."""
-    if not scene.recipe.lesson:
+    if not scene.setup.comparing:
         full = (
-            scene.subject.scan.is_full
-            and pattern_of(scene.main.sampling, scene.subject.is_image) == "acquired"
+            scene.selection.scan.is_full
+            and pattern_of(scene.main.job.sampling, scene.selection.is_image) == "acquired"
         )
         return "This scan is fully sampled. Choose a pattern to undersample it and score the results." * full
-    name = METHOD_NAMES[scene.main.options.method]
+    name = METHOD_NAMES[scene.main.job.options.method]
     if scene.main.scan.coils > 1:
         return (
             "Regular sampling folds the image into sharp copies that only the coils' different views can "
@@ -98,22 +96,18 @@ def banner(scene: Scene) -> str:
 
 def remarks(scene: Scene) -> tuple[list[str], list[str]]:
     """The warnings and the notes on a scene, each a sentence."""
-    main, subject = scene.main, scene.subject
+    main, selection = scene.main, scene.selection
     # What is wrong with the sampling is known from the baseline, long before a run on it ends.
-    ended = [each.result for each in scene.outcomes if each.scan is main.scan and each.result]
-    warnings = list(dict.fromkeys(line for result in ended for line in result.warnings))
+    ended = [each.result for each in scene.runs if each.scan is main.scan and each.result]
+    warnings = [line for result in ended for line in result.warnings]
     notes = [*main.scan.notes, *(main.result.notes if main.result else ())]
-    if main.scan.reference is None and not subject.scan.is_full:
+    if main.scan.reference is None and not selection.scan.is_full:
         notes.insert(0, "this scan was acquired undersampled, so there is no original to score against")
-    if any("--" in note for note in notes):
-        notes.append("if the file was read wrongly, use File ▸ Read As")
-    return [_for_window(line) for line in warnings], [_for_window(line) for line in dict.fromkeys(notes)]
+    return _sentences(warnings), _sentences(notes)
 
 
-def _for_window(line: str) -> str:
-    """A remark without the flags that it names for other users."""
-    line = re.sub(r" \([^()]*--[^()]*\)", "", line)
-    return sentence(READING_FLAG.sub(r"\1", line))
+def _sentences(lines: list[str]) -> list[str]:
+    return [sentence(for_window(line)) for line in dict.fromkeys(lines)]
 
 
 def format_name(suffix: str) -> str:

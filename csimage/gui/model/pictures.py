@@ -10,7 +10,7 @@ from csimage import masks
 from csimage.checks import size_text
 from csimage.figures.words import METHOD_NAMES
 from csimage.gui.model import captions
-from csimage.gui.model.scene import Outcome, Scene
+from csimage.gui.model.scene import Run, Scene
 from csimage.imaging.grid import root_sum_of_squares
 
 VIEWS = ("magnitude", "error", "phase", "wavelet", "psf")
@@ -20,7 +20,7 @@ _LOGARITHMIC = ("kspace", "wavelet", "psf")
 
 
 @dataclass(frozen=True)
-class Scale:
+class ColourScale:
     """How values become colours. Pictures with the same `kind` share window, level and zoom."""
 
     kind: str
@@ -60,7 +60,7 @@ class Picture:
     role: str
     title: str
     caption: str
-    scale: Scale
+    scale: ColourScale
     values: np.ndarray | None = None
     shades: np.ndarray | None = None
 
@@ -71,7 +71,7 @@ class Picture:
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Screen:
     """All that is on screen at one moment.
 
     Attributes:
@@ -81,35 +81,35 @@ class Frame:
 
     scene: Scene
     view: str
-    pinned: Outcome | None
+    pinned: Run | None
     grid: tuple[Picture, ...]
     comparable: tuple[Picture, ...]
 
 
 class Painter:
-    """Makes frames. An array that the last frame drew is not worked out again, and keeps its identity."""
+    """Makes screens. An array that the last screen drew is not worked out again, and keeps its identity."""
 
     def __init__(self) -> None:
         self._drawn: dict[Any, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
         self._before = self._drawn
 
-    def frame(self, scene: Scene, view: str, pinned: Outcome | None) -> Frame:
-        """The frame for one of VIEWS."""
+    def screen(self, scene: Scene, view: str, pinned: Run | None) -> Screen:
+        """The screen for one of VIEWS."""
         self._before, self._drawn = self._drawn, {}
         main = scene.main
         if view == "error" and main.scan.reference is None:
             view = "magnitude"
-        results = [self._result(scene, outcome, view) for outcome in scene.outcomes]
+        results = [self._result(scene, run, view) for run in scene.runs]
         original = [] if main.scan.reference is None else [self._original(scene, main.scan.reference, view)]
-        if scene.recipe.lesson:
+        if scene.setup.comparing:
             pinned, grid = None, results
             if view == "psf":
-                rows = scene.outcomes[1::2]
+                rows = scene.runs[1::2]
                 grid = [draw(scene, row) for row in rows for draw in (self._kspace, self._psf)]
         else:
             if pinned is not None:
-                title = f"Pinned: {METHOD_NAMES[pinned.options.method]}, "
-                title += captions.sampling_name(pinned, scene.subject)
+                title = f"Pinned: {METHOD_NAMES[pinned.job.options.method]}, "
+                title += captions.sampling_name(pinned, scene.selection)
                 results.insert(-1, replace(self._result(scene, pinned, view), role="pinned", title=title))
             first = original if original and view != "psf" else [self._psf(scene, main)]
             grid = [*first, self._kspace(scene, main), *results[-2:]]
@@ -120,7 +120,7 @@ class Painter:
                     grid[1],
                     replace(results[-1], title="Image", caption=size_text(main.scan.image_shape)),
                 ]
-        return Frame(scene, view, pinned, tuple(grid), (*original, *results))
+        return Screen(scene, view, pinned, tuple(grid), (*original, *results))
 
     def _draw(
         self, picture: Picture, array: np.ndarray, convert: Callable[[np.ndarray], np.ndarray], *more: object
@@ -133,48 +133,48 @@ class Painter:
         return replace(picture, values=values, shades=shades)
 
     def _image(self, scene: Scene, role: str, words: tuple[str, str], image: Any, view: str) -> Picture:
-        subject, options = scene.subject, scene.recipe.options
-        convert: Callable[[np.ndarray], np.ndarray] = np.real if subject.black < 0 else np.abs
-        scale = Scale("magnitude", subject.black, subject.white)
+        selection, options = scene.selection, scene.setup.job.options
+        convert: Callable[[np.ndarray], np.ndarray] = np.real if selection.black < 0 else np.abs
+        scale = ColourScale("magnitude", selection.black, selection.white)
         if view == "phase":
-            scale, convert = Scale(view, -np.pi, np.pi), np.angle
+            scale, convert = ColourScale(view, -np.pi, np.pi), np.angle
         picture = Picture(role, *words, scale)
         if view == "wavelet":
             from csimage.operators import Wavelet
 
-            picture = replace(picture, scale=Scale(view, 2e-3 * subject.peak, 4 * subject.peak))
+            picture = replace(picture, scale=ColourScale(view, 2e-3 * selection.peak, 4 * selection.peak))
             basis = (options.wavelet, options.levels)
             if image is not None:
                 return self._draw(picture, image, lambda x: np.abs(Wavelet(x.shape, *basis) @ x), basis)
         return picture if image is None else self._draw(picture, image, convert)
 
     def _original(self, scene: Scene, reference: np.ndarray, view: str) -> Picture:
-        title = "Original" if scene.subject.is_image else "All acquired data"
+        title = "Original" if scene.selection.is_image else "All acquired data"
         return self._image(scene, "original", (title, size_text(reference.shape)), reference, view)
 
-    def _result(self, scene: Scene, outcome: Outcome, view: str) -> Picture:
-        role = "baseline" if outcome.options.method == "l2" and outcome is not scene.main else "result"
-        title = METHOD_NAMES[outcome.options.method]
-        if scene.recipe.lesson:
-            title = f"{str(outcome.sampling.mask).capitalize()}, {title}"
-            role = role if outcome.scan is scene.main.scan else f"regular_{role}"
-        words, reference = (title, captions.scores(outcome)), outcome.scan.reference
+    def _result(self, scene: Scene, run: Run, view: str) -> Picture:
+        role = "baseline" if run.job.options.method == "l2" and run is not scene.main else "result"
+        title = METHOD_NAMES[run.job.options.method]
+        if scene.setup.comparing:
+            title = f"{str(run.job.sampling.mask).capitalize()}, {title}"
+            role = role if run.scan is scene.main.scan else f"regular_{role}"
+        words, reference = (title, captions.scores(run)), run.scan.reference
         if view != "error" or reference is None:
-            return self._image(scene, role, words, outcome.image, view)
+            return self._image(scene, role, words, run.image, view)
         picture = Picture(
-            role, f"{title} error", words[1], Scale("error", 0.0, _ERROR_TOP * scene.subject.peak)
+            role, f"{title} error", words[1], ColourScale("error", 0.0, _ERROR_TOP * scene.selection.peak)
         )
-        if outcome.image is None:
+        if run.image is None:
             return picture
-        return self._draw(picture, outcome.image, lambda image: np.abs(np.abs(image) - np.abs(reference)))
+        return self._draw(picture, run.image, lambda image: np.abs(np.abs(image) - np.abs(reference)))
 
-    def _kspace(self, scene: Scene, outcome: Outcome) -> Picture:
-        title = f"{str(outcome.sampling.mask).capitalize()} k-space" if scene.recipe.lesson else "K-space"
-        scale = Scale("kspace", *scene.subject.kspace_ends)
-        mask = outcome.scan.mask
+    def _kspace(self, scene: Scene, run: Run) -> Picture:
+        title = f"{str(run.job.sampling.mask).capitalize()} k-space" if scene.setup.comparing else "K-space"
+        scale = ColourScale("kspace", *scene.selection.kspace_ends)
+        mask = run.scan.mask
         picture = self._draw(
-            Picture("kspace", title, captions.samples(outcome), scale),
-            outcome.scan.kspace,
+            Picture("kspace", title, captions.samples(run), scale),
+            run.scan.kspace,
             lambda kspace: root_sum_of_squares(kspace.reshape(-1, *mask.shape)),
         )
         # The faintest measured sample stays visible, so that the picture shows the mask too.
@@ -182,12 +182,12 @@ class Painter:
         np.maximum(picture.shades, 0.2, out=picture.shades, where=mask)
         return picture
 
-    def _psf(self, scene: Scene, outcome: Outcome) -> Picture:
-        blank = Picture("psf", "Point spread", "", Scale("psf", 3e-3, 1.0))
-        picture = self._draw(blank, outcome.scan.mask, masks.point_spread)
+    def _psf(self, scene: Scene, run: Run) -> Picture:
+        blank = Picture("psf", "Point spread", "", ColourScale("psf", 3e-3, 1.0))
+        picture = self._draw(blank, run.scan.mask, masks.point_spread)
         assert picture.values is not None and picture.shades is not None
         # The copies that regular sampling makes are single pixels, which would be lost on a projector.
         reach, strong = max(picture.values.shape) // 128, np.argwhere(picture.values > 0.9)
         for y, x in strong if len(strong) <= _MOST_COPIES else ():
             picture.shades[max(y - reach, 0) : y + reach + 1, max(x - reach, 0) : x + reach + 1] = 1
-        return replace(picture, caption=f"side lobe {masks.peak_side_lobe(outcome.scan.mask):.2f}")
+        return replace(picture, caption=f"side lobe {masks.peak_side_lobe(run.scan.mask):.2f}")

@@ -1,20 +1,19 @@
-"""What has been computed for a recipe so far. All of it is immutable, so threads can share it."""
+"""What has been computed for a setup so far. All of it is immutable, so threads can share it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from csimage.gui.model.recipe import Recipe
-from csimage.gui.model.subject import Subject
+from csimage.gui.model.selection import Selection
+from csimage.gui.model.setup import Setup
 from csimage.imaging.metrics import Scores
-from csimage.imaging.options import Options
 from csimage.imaging.result import Result
 from csimage.imaging.scan import Scan
-from csimage.imaging.simulation import Sampling
+from csimage.jobs.job import Job
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Run:
     """One method's work on one sampled scan.
 
     Attributes:
@@ -24,9 +23,8 @@ class Outcome:
         scores: None until worked out, or without a reference. While the run lasts they may lag `image`.
     """
 
-    sampling: Sampling
+    job: Job
     scan: Scan
-    options: Options
     image: np.ndarray | None = None
     iteration: int = 0
     gaps: tuple[tuple[int, float], ...] = ()
@@ -41,24 +39,24 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A recipe and its outcomes: for each sampling in turn, the baseline and then the chosen method."""
+    """A setup and its runs: for each sampling in turn, the baseline and then the chosen method."""
 
-    recipe: Recipe
-    subject: Subject
-    outcomes: tuple[Outcome, ...]
+    setup: Setup
+    selection: Selection
+    runs: tuple[Run, ...]
 
     @property
-    def main(self) -> Outcome:
-        """The outcome that is exported, copied and pinned."""
-        return self.outcomes[-1]
+    def main(self) -> Run:
+        """The run that is exported, copied and pinned."""
+        return self.runs[-1]
 
     @property
     def is_plain(self) -> bool:
         """Whether it is a full scan with no smoothing asked for, so that every method gives one image."""
         scan = self.main.scan
-        return scan.reference is None and scan.is_full and not self.main.options.asks_to_smooth
+        return scan.reference is None and scan.is_full and not self.main.job.options.asks_to_smooth
 
     @property
     def finished(self) -> bool:
         """Whether every run has ended."""
-        return all(outcome.result is not None for outcome in self.outcomes)
+        return all(run.result is not None for run in self.runs)

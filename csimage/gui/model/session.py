@@ -1,308 +1,191 @@
-"""The window's state: what was asked for, what is on screen, and what went wrong."""
+"""The window's state: which source is open, and what was asked of it."""
 
-import threading
-from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from csimage import data
 from csimage.errors import InputError
-from csimage.gui.model.brush import Brush, Point
-from csimage.gui.model.pictures import Frame, Painter
+from csimage.gui.model.display import Display
+from csimage.gui.model.exports import Exports
+from csimage.gui.model.notices import Notices, question_from
+from csimage.gui.model.painting import MaskEditor
 from csimage.gui.model.pipeline import Pipeline
-from csimage.gui.model.problems import Question, describe, question_from
-from csimage.gui.model.recipe import Recipe, Source
-from csimage.gui.model.scene import Outcome, Scene
+from csimage.gui.model.scene import Scene
+from csimage.gui.model.setup import Setup, changed, is_sample, title_of
 from csimage.gui.model.worker import Worker
-from csimage.imaging.simulation import Sampling
+from csimage.imaging.options import Options
+from csimage.imaging.volume import Volume
+from csimage.jobs.job import Job
+from csimage.jobs.reading import Reading
 
 FIRST_SOURCE = "sample:brain"
-_UNDO_STEPS = 100
 _CLOSING_SECONDS = 0.1
-_WRITING_SECONDS = 60.0
 
 
 class Session:
-    """Its methods return at once, and belong to one thread; the work is done on another.
+    """Its methods return at once, and belong to one thread; the work is done on others.
 
-    That other thread calls `notify` when there is news, and the owner then calls `poll` to take it in.
+    Those call `notify` when there is news, and the owner then calls `poll` to take it in.
 
     Attributes:
-        recipe: what was last asked for; after a failure, the last recipe that worked.
-        revision: counts the changes asked for, whether they were taken or refused.
-        frame: what to show, which may lag `recipe`; None until the first source has been read.
-        problem: the last error, until the next change; else empty.
-        question: what must be answered before a source can be opened.
-        activity: what the worker is doing.
-        message: what the last export did, until the next change.
+        setup: what was last asked for, or after a failure the last that worked; None until a source is open.
+        opening: the source that is being opened, if any.
     """
 
     def __init__(self, notify: Callable[[], None], source: str | None = None) -> None:
-        self.recipe = Recipe(Source(FIRST_SOURCE))
-        self.frame: Frame | None = None
-        self.view, self.revision = "magnitude", 0
-        self.pinned: Outcome | None = None
-        self.question: Question | None = None
-        self.problem = self.activity = self.message = ""
-        self._undo: deque[Sampling] = deque(maxlen=_UNDO_STEPS)
-        self._redo: list[Sampling] = []
-        self._notify = notify
-        self._news: deque[Callable[[], None]] = deque()
-        self._writes: list[threading.Event] = []
-        self._newest: Frame | None = None
-        self._painter = Painter()
-        self._worker = Worker(lambda error: self._post(lambda: self.report(error)), lambda: self._notify())
-        self._pipeline = Pipeline(self._worker, self._show, self._announce)
+        self.setup: Setup | None = None
+        self.opening: str | None = None
+        self.notices = Notices(notify)
+        self.display, self.exports = Display(self.notices), Exports(self.notices)
+        self.masks = MaskEditor(self.change_sampling)
+        self._solver = Worker("solver", self.notices)
+        self._pipeline = Pipeline(self._solver, self.display.show, self.notices.announce)
         self.open(source or FIRST_SOURCE)
 
     @property
     def busy(self) -> bool:
         """Whether there is more to come."""
-        return not self._worker.idle or bool(self._news) or self._newest is not self.frame
+        return not self._solver.idle or self.display.busy or self.exports.busy or bool(self.notices.waiting)
 
     @property
     def scene(self) -> Scene | None:
-        """The scene on screen."""
-        return None if self.frame is None else self.frame.scene
+        """The scene on screen, which may lag `setup`."""
+        return None if self.display.screen is None else self.display.screen.scene
+
+    @property
+    def ready(self) -> bool:
+        """Whether the screen shows the source that a change would apply to."""
+        return (
+            bool(self.setup and self.scene and self.scene.setup.volume is self.setup.volume)
+            and not self.opening
+        )
 
     @property
     def settled(self) -> bool:
-        """Whether the screen shows the final outcome of the current recipe."""
-        return self.scene is not None and self.scene.recipe is self.recipe and self.scene.finished
+        """Whether the screen shows the final outcome of the current setup."""
+        return (
+            self.ready and self.scene is not None and self.scene.setup is self.setup and self.scene.finished
+        )
 
-    @property
-    def can_undo(self) -> bool:
-        """Whether there is an earlier mask to go back to."""
-        return bool(self._undo)
+    def open(self, name: str, reading: Reading | None = None) -> None:
+        """Read another source."""
+        source = self.opening = name if is_sample(name) else str(Path(name).absolute())
+        answers = reading or Reading()
 
-    @property
-    def can_redo(self) -> bool:
-        """Whether an undone mask can be brought back."""
-        return bool(self._redo)
+        def read() -> None:
+            self.notices.announce(f"Opening {title_of(source)}…")
+            self.notices.post(partial(self._opened, source, answers, answers.open(source)))
 
-    def open(self, name: str, **answers: str) -> None:
-        """Read another source. The method stays; what is measured in the old data's units does not."""
-        source = Source(name if name.startswith("sample:") else str(Path(name).absolute()), answers)
-        keep = source.is_sample and not self.recipe.painted  # a file may turn out to be k-space
-        sampling = self.recipe.sampling if keep else Sampling()
-        options = replace(self.recipe.options, epsilon=None, lam=None)
-        self._request(Recipe(source, None, sampling, options, keep and self.recipe.lesson))
+        self.notices.dismiss()
+        self._solver.submit(read, partial(self._not_opened, source, answers))
 
-    def change(self, **changes: Any) -> None:
-        """Change fields of the recipe itself: `slice` or `lesson`."""
-        self._request(replace(self.recipe, **changes))
+    def compare(self, comparing: bool) -> None:
+        """Set regular against random sampling, or go back."""
+        if self.setup and not self.opening:
+            self._request(replace(self.setup, comparing=comparing))
 
     def go_to_slice(self, index: int) -> None:
         """Work on another slice; past either end, on the one at that end."""
-        if self.scene is not None and self.scene.recipe.source is self.recipe.source:
-            self.change(slice=min(max(index, 0), len(self.scene.subject.volume) - 1))
+        if self.setup:
+            self._change("reading", slice=str(min(max(index, 0), len(self.setup.volume) - 1)))
 
     def step_slice(self, step: int) -> None:
         """Move through the slices."""
-        if self.scene is not None:
-            self.go_to_slice(
-                step + (self.scene.subject.index if self.recipe.slice is None else self.recipe.slice)
-            )
+        if self.setup:
+            self.go_to_slice(self.setup.index + step)
 
-    def choose_pattern(self, name: str) -> None:
-        """Sample by one of MASK_NAMES. A painted mask that this replaces can be had back with `undo`."""
-        if name == "painted":
-            return
-        sampling = self.recipe.sampling
-        if self.recipe.painted:
-            self.begin_stroke()
-            sampling = next(
-                (old for old in reversed(self._undo) if not isinstance(old.mask, np.ndarray)), sampling
-            )
-        if name == "acquired":
-            self._use_mask(None)
-        else:
-            self._use_mask(name, sampling.acceleration, sampling.center)
-
-    def change_sampling(self, **changes: Any) -> None:
+    def change_sampling(self, **values: Any) -> None:
         """Change fields of the Sampling."""
-        self._change_part("sampling", changes)
+        self._change("sampling", **values)
 
-    def change_options(self, **changes: Any) -> None:
+    def reseed(self) -> None:
+        """Draw the pattern and the noise afresh."""
+        if self.setup:
+            self.change_sampling(seed=self.setup.job.sampling.seed + 1)
+
+    def change_options(self, **values: Any) -> None:
         """Change fields of the Options."""
-        if changes.get("method") == "auto":
-            changes.update(epsilon=None, lam=None)
-        self._change_part("options", changes)
-
-    def begin_stroke(self) -> None:
-        """Mark the point that `undo` goes back to."""
-        self._undo.append(self.recipe.sampling)
-        self._redo.clear()
-
-    def paint(self, brush: Brush, start: Point, end: Point) -> None:
-        """Draw on the mask, from one (y, x) point to another."""
-        if self.scene is not None and self.scene.recipe.source is self.recipe.source:
-            mask = self.recipe.sampling.mask
-            base = mask if isinstance(mask, np.ndarray) else self.scene.main.scan.mask
-            self._use_mask(brush.stroke(base, start, end))
-
-    def import_mask(self, path: str) -> None:
-        """Read a mask from a file, and use it as if it had been painted."""
-        if (scene := self.scene) is None:
-            return
-
-        def adopt(mask: np.ndarray) -> None:
-            if scene.recipe.source is self.recipe.source:
-                self.begin_stroke()
-                self._use_mask(mask)
-
-        def read() -> None:
-            mask = data.load_mask(path, scene.subject.volume.plane)
-            self._post(lambda: adopt(mask))
-
-        self._worker.errand(read)
-
-    def undo(self) -> None:
-        """Go back to the mask before the last stroke."""
-        self._step(self._undo, self._redo)
-
-    def redo(self) -> None:
-        """Take back `undo`."""
-        self._step(self._redo, self._undo)
-
-    def look(self, view: str) -> None:
-        """Switch to another of the VIEWS, without disturbing the solver."""
-        self.view = view
-        self._worker.errand(self._show_again)
-
-    def pin(self, pinned: bool) -> None:
-        """Keep the result on screen beside those that follow, or let it go."""
-        if not pinned or (self.scene is not None and self.scene.main.image is not None):
-            self.pinned = self.scene.main if pinned and self.scene else None
-            self._worker.errand(self._show_again)
+        unweighted = {"epsilon": None, "lam": None} if values.get("method") == "auto" else {}
+        self._change("options", **values, **unweighted)
 
     def stop(self) -> None:
         """End the run and keep its latest iterate."""
-        self._worker.cancel()
-
-    def write(self, task: Callable[[], None], message: str) -> None:
-        """Write a file on the worker, and then say so. Closing waits for it."""
-        done = threading.Event()
-        self._writes = [event for event in self._writes if not event.is_set()] + [done]
-
-        def errand() -> None:
-            try:
-                task()
-                self._post(lambda: self.say(message))
-            finally:
-                done.set()
-
-        self.problem = ""
-        self._worker.errand(errand)
-
-    def say(self, message: str) -> None:
-        """Tell the user that something was done."""
-        self.message = message
-        self._notify()
-
-    def report(self, error: BaseException) -> None:
-        """Put an error in front of the user."""
-        self.problem = describe(error)
-        self.revision += 1
-        self._notify()
-
-    def dismiss(self) -> None:
-        """Take the error away."""
-        self.problem = ""
-        self._notify()
+        self._solver.cancel()
 
     def poll(self) -> None:
-        """Take in the worker's news."""
-        newest, before = self._newest, self.scene
-        if newest and before and newest.scene.recipe.source is not before.recipe.source:
-            self.pinned = None
-            self._undo.clear()
-            self._redo.clear()
-        self.frame = newest
-        while self._news:
-            self._news.popleft()()
+        """Take in the other threads' news."""
+        self.display.take_in()
+        self.notices.take_in()
+        self.masks.follow(self.setup, self.scene if self.ready else None)
 
     def wait(self, seconds: float = 300.0) -> None:
         """Block until all the work is done and taken in, for use without an event loop."""
         while self.busy:
-            if not self._worker.wait(seconds):
-                raise TimeoutError(self.activity)
+            if not (self._solver.wait(seconds) and self.display.worker.wait(seconds)):
+                raise TimeoutError(self.notices.activity)
             self.poll()
 
     def close(self) -> bool:
-        """Finish the exports and abandon the rest; False if the worker could not be interrupted."""
-        self._notify = lambda: None
-        self._worker.cancel()
-        while self._writes:
-            self._writes.pop().wait(_WRITING_SECONDS)
-        return self._worker.close(_CLOSING_SECONDS)
+        """Finish the exports and abandon the rest; False if some of that could not be interrupted."""
+        self.notices.notify = lambda: None
+        self._solver.cancel()
+        self.exports.finish()
+        return self._solver.close(_CLOSING_SECONDS) & self.display.worker.close(_CLOSING_SECONDS)
 
-    def _use_mask(self, mask: Any, acceleration: float | None = None, center: int | None = None) -> None:
-        self._change_part("sampling", {"mask": mask, "acceleration": acceleration, "center": center})
+    def _change(self, part: str, **values: Any) -> None:
+        if self.setup and not self.opening:
+            try:
+                self._request(replace(self.setup, job=changed(self.setup.job, part, **values)))
+            except InputError as error:
+                self.notices.report(error)
 
-    def _step(self, source: Any, other: Any) -> None:
-        if source:
-            other.append(self.recipe.sampling)
-            sampling = source.pop()
-            self._use_mask(sampling.mask, sampling.acceleration, sampling.center)
+    def _opened(self, source: str, reading: Reading, volume: Volume) -> None:
+        """The method stays from the last source; what is measured in that one's units does not."""
+        if source != self.opening:
+            return
+        last = self.setup
+        options = replace(last.job.options, epsilon=None, lam=None) if last else Options(method="l1")
+        job = Job(reading=replace(reading, slice=str(len(volume) // 2)), options=options)
+        setup = Setup(source, volume, job)
+        if last and is_sample(source) and not last.painted:
+            setup = Setup(source, volume, replace(job, sampling=last.job.sampling), last.comparing)
+        self._solve(setup)
 
-    def _change_part(self, part: str, changes: dict[str, Any]) -> None:
-        try:
-            self.change(**{part: replace(getattr(self.recipe, part), **changes)})
-        except InputError as error:
-            self.report(error)
+    def _not_opened(self, source: str, reading: Reading, error: Exception) -> None:
+        if source != self.opening:
+            return
+        if self._pipeline.sound:
+            self._request(self._pipeline.sound.setup)
+        elif source != FIRST_SOURCE:
+            self.open(FIRST_SOURCE)
+        self.notices.question = question_from(error, source, reading)
+        if self.notices.question is None:
+            self.notices.report(error)
 
-    def _request(self, recipe: Recipe) -> None:
-        self.recipe, self.question = recipe, None
-        self.revision += 1
-        self.problem = self.message = ""
-        self._worker.submit(lambda: self._compute(recipe))
-        self._notify()
+    def _request(self, setup: Setup) -> None:
+        self.notices.dismiss()
+        self._solve(setup)
 
-    def _retreat(self, failed: Recipe, error: Exception) -> None:
-        if failed is not self.recipe:
+    def _solve(self, setup: Setup) -> None:
+        self.setup, self.opening = setup, None
+        self.masks.follow(setup, self.scene if self.ready else None)
+        self._solver.submit(partial(self._pipeline.run, setup), partial(self._failed, setup))
+
+    def _failed(self, setup: Setup, error: Exception) -> None:
+        """Go back to the last setup that worked."""
+        if setup is not self.setup or self.opening:
             return
         sound = self._pipeline.sound
-        opening = sound is None or sound.recipe.source is not failed.source
-        if opening and self._pipeline.has_sampled(failed) and failed.options.method != "l2":
+        if sound and sound.setup.volume is setup.volume:
+            if sound.setup is not setup:
+                self._request(sound.setup)
+        elif self._pipeline.has_sampled(setup) and setup.job.options.method != "l2":
             # A scan that the method cannot handle is still worth seeing.
-            self._request(replace(failed, options=replace(failed.options, method="l2"), lesson=False))
-        elif sound is not None and sound.recipe is not failed:
-            self._request(sound.recipe)
-        elif sound is None and failed.source.name != FIRST_SOURCE:
-            self._request(Recipe(Source(FIRST_SOURCE)))
-        if opening:
-            self.question = question_from(error, failed.source)
-        if self.question is None:
-            self.report(error)
-
-    # What follows runs on the worker.
-
-    def _compute(self, recipe: Recipe) -> None:
-        try:
-            self._pipeline.run(recipe)
-        except Exception as error:
-            failure = error
-            self._post(lambda: self._retreat(recipe, failure))
-
-    def _post(self, news: Callable[[], None]) -> None:
-        self._news.append(news)
-        self._notify()
-
-    def _announce(self, activity: str) -> None:
-        if activity != self.activity:
-            self.activity = activity
-            self._notify()
-
-    def _show(self, scene: Scene) -> None:
-        same_source = self.scene is not None and self.scene.recipe.source is scene.recipe.source
-        self._newest = self._painter.frame(scene, self.view, self.pinned if same_source else None)
-        self._notify()
-
-    def _show_again(self) -> None:
-        if self._newest is not None:
-            self._show(self._newest.scene)
+            self._request(Setup(setup.source, setup.volume, changed(setup.job, "options", method="l2")))
+        else:
+            self.opening = setup.source
+            self._not_opened(setup.source, setup.job.reading, error)
+            return
+        self.notices.report(error)

@@ -16,7 +16,7 @@ from PyQt6.QtGui import (
 )
 from PyQt6.QtWidgets import QFrame, QGraphicsScene, QGraphicsView
 
-from csimage.gui.model.brush import Brush
+from csimage.gui.model.painting import Brush
 from csimage.gui.model.pictures import Picture
 from csimage.gui.widgets import theme
 from csimage.gui.widgets.inputs import signal

@@ -5,6 +5,7 @@ from PyQt6.QtWidgets import QToolButton, QWidget
 
 from csimage.gui.model import captions
 from csimage.gui.model.session import Session
+from csimage.gui.model.setup import title_of
 from csimage.gui.widgets.actions import Actions
 from csimage.gui.widgets.inputs import Line, column, explain, label, signal, tooltip
 from csimage.gui.widgets.method import MethodControls
@@ -13,7 +14,7 @@ from csimage.gui.widgets.sampling import BrushControls, SamplingControls
 
 
 class Controls(QWidget):
-    """Every control of the recipe. Those seldom needed lie behind a button."""
+    """Every control of the setup. Those seldom needed lie behind a button."""
 
     rearranged = signal()
 
@@ -43,30 +44,31 @@ class Controls(QWidget):
         self.brush.changed.connect(self.rearranged)
 
     def refresh(self) -> None:
-        """Show the recipe. While another source is being read, what is on screen cannot be changed."""
-        scene, recipe = self._session.scene, self._session.recipe
-        self.brush.refresh(not recipe.lesson)
+        """Show the setup. While another source is being read, what is on screen cannot be changed."""
+        scene, setup = self._session.scene, self._session.setup
+        self.brush.refresh(not (setup and setup.comparing))
         state = (
-            self._session.revision,
-            scene and (scene.subject, scene.main.scan.coils),
+            self._session.ready,
+            self._session.notices.revision,
+            scene and (scene.selection, scene.main.scan.coils),
             self.more.isChecked(),
         )
         if state == self._shown:
             return
         self._shown = state
         self._body.setVisible(scene is not None)
-        if scene is None:
+        if scene is None or setup is None:
             return
-        self._body.setEnabled(scene.recipe.source is recipe.source)
-        if scene.recipe.source is not recipe.source:
+        self._body.setEnabled(self._session.ready)
+        if not self._session.ready:
             return
-        self.name.setText(recipe.source.title)
-        self.name.setToolTip(tooltip(recipe.source.name))
+        self.name.setText(title_of(setup.source))
+        self.name.setToolTip(tooltip(setup.source))
         self.summary.setText(captions.summary(scene))
-        subject, more = scene.subject, self.more.isChecked()
-        self.slice.setVisible(len(subject.volume) > 1)
-        self.slice.set_range(0, len(subject.volume) - 1)
-        self.slice.show_value(subject.index if recipe.slice is None else recipe.slice)
-        self.sampling.show_recipe(recipe, subject, more)
-        self.method.show_recipe(recipe, scene, more)
+        selection, more = scene.selection, self.more.isChecked()
+        self.slice.setVisible(len(selection.volume) > 1)
+        self.slice.set_range(0, len(selection.volume) - 1)
+        self.slice.show_value(setup.index)
+        self.sampling.show_setup(setup, selection, more)
+        self.method.show_setup(setup, scene, more)
         self.more.setText("Fewer options" if more else "More options")

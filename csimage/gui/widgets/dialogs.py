@@ -1,27 +1,24 @@
 """The dialogs. None runs an event loop of its own: each calls back when it is accepted."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
 from PyQt6.QtCore import QSize, Qt
 from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QFormLayout, QLineEdit, QWidget
 
 from csimage import __version__
+from csimage.errors import InputError
 from csimage.gui.model import captions
-from csimage.gui.model.problems import Question
-from csimage.gui.model.recipe import Source
+from csimage.gui.model.notices import READING_OPTIONS, Question, control_name, describe
+from csimage.gui.model.setup import title_of
 from csimage.gui.widgets.inputs import Choice, column, explain, label, window_title
+from csimage.jobs.reading import Reading
 
-_DOMAINS = {"image": "Images", "kspace": "K-space"}
-_ANSWERS = {
-    "domain": ("Values", "Whether the file holds images or k-space."),
-    "axes": (
-        "Axes",
-        "A letter for each axis in order, as in cyx: c coil, s slice, y, x, and z in 3-D k-space.",
-    ),
-    "var": ("Variable", "The name of the variable or data set to read."),
-    "series": ("Series", "Which DICOM series, or which measurement of a raw file."),
-}
+_ABOUT = {field.name: field.metadata for field in fields(Reading)}
+_VALUE_NAMES = {"image": "Images", "kspace": "K-space", "center": "centre"}
+_UNSET = "Work it out"
 _GESTURES = {
     "Scroll": "Zoom about the cursor",
     "Drag": "Pan; on k-space with Paint or Erase, draw",
@@ -65,37 +62,57 @@ class ReadingDialog(Form):
     """Asks how to read a source: the one thing that `question` leaves open, or else everything."""
 
     def __init__(
-        self, parent: QWidget, source: Source, question: Question | None, reopen: Callable[..., None]
+        self,
+        parent: QWidget,
+        source: str,
+        reading: Reading,
+        question: Question | None,
+        reopen: Callable[[str, Reading], None],
     ) -> None:
-        fields: dict[str, Choice | QLineEdit] = {}
-        for option in [question.option] if question else _ANSWERS:
-            name, tip = _ANSWERS[option]
-            choices = {each: _DOMAINS.get(each, each) for each in question.choices} if question else {}
-            if option == "domain" and not choices:
-                choices = {"": "Work it out", **_DOMAINS}
-            if choices:
-                fields[option] = choice = Choice(name, tip, choices)
-                choice.show_value(source.answers.get(option))
+        self.fields: dict[str, Choice | QLineEdit] = {}
+        for option in [question.option] if question else READING_OPTIONS:
+            about, given = _ABOUT[option], getattr(reading, option)
+            name, tip = control_name(option), captions.sentence(about.get("help", option))
+            offered = question.choices if question and question.choices else about.get("choices")
+            if offered:
+                names = {each: _VALUE_NAMES.get(each, each) for each in offered}
+                self.fields[option] = choice = Choice(name, tip, names if question else {"": _UNSET, **names})
+                choice.show_value(given)
             else:
-                fields[option] = line = QLineEdit(source.answers.get(option, ""))
-                line.setPlaceholderText("Work it out")
+                text = "x".join(map(str, given)) if isinstance(given, tuple) else str(given or "")
+                self.fields[option] = line = QLineEdit(text)
+                line.setPlaceholderText(_UNSET)
                 explain(line, name, tip)
-        words = (
-            captions.sentence(question.words)
-            if question
-            else "Say only what was guessed wrongly; the rest is worked out."
+        words = question.words if question else "say only what was guessed wrongly; the rest is worked out"
+        named = {field.accessibleName(): field for field in self.fields.values()}
+        super().__init__(
+            parent,
+            f"How to read {title_of(source)}",
+            captions.sentence(words),
+            named,
+            _Button.Open | _Button.Cancel,
         )
-        named = {_ANSWERS[option][0]: field for option, field in fields.items()}
-        super().__init__(parent, f"How to read {source.title}", words, named, _Button.Open | _Button.Cancel)
-        self.fields = fields
-        self.accepted.connect(lambda: reopen(source.name, **self._answers(source)))
+        self._reading = reading
+        self.accepted.connect(lambda: reopen(source, self._reading))
 
-    def _answers(self, source: Source) -> dict[str, str]:
-        given = {
-            option: field.value if isinstance(field, Choice) else field.text().strip()
-            for option, field in self.fields.items()
-        }
-        return {option: answer for option, answer in {**source.answers, **given}.items() if answer}
+    def accept(self) -> None:
+        """Close only on answers that make sense."""
+        try:
+            self._reading = replace(self._reading, **{option: self._answer(option) for option in self.fields})
+        except InputError as error:
+            self.words.setText(captions.sentence(describe(error)))
+        else:
+            super().accept()
+
+    def _answer(self, option: str) -> Any:
+        field = self.fields[option]
+        text = field.value if isinstance(field, Choice) else field.text().strip()
+        try:
+            return (_ABOUT[option].get("type") or str)(text) if text else None
+        except ValueError:
+            raise InputError(
+                f"{control_name(option)} cannot be {text!r}: give {_ABOUT[option]['help']}"
+            ) from None
 
 
 def show_help(parent: QWidget) -> None:

@@ -19,6 +19,8 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
+from csimage.data.faults import printable
+
 
 def signal(*types: type) -> pyqtSignal:
     """A Qt signal. PyQt's own type stubs ask for a keyword that is in fact optional."""
@@ -154,7 +156,7 @@ class Line(QLabel):
 
     def setText(self, text: str | None) -> None:
         if text != self.text():
-            super().setText(printable(text or ""))
+            super().setText(printable(text or "", None))
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         text = self.fontMetrics().elidedText(self.text(), self._cut, self.width())
@@ -162,13 +164,6 @@ class Line(QLabel):
             painter.drawText(self.contentsRect(), Qt.AlignmentFlag.AlignVCenter, text)
 
 
-def printable(text: str) -> str:
-    """Text on one line, without the control characters that a file's name may hold."""
-    if text.isprintable():
-        return text
-    return "".join(letter if letter.isprintable() else "\ufffd" for letter in text)
-
-
 def window_title(text: str) -> str:
     """A title that Qt shows as it is: it would drop a lone "[*]", its mark for unsaved changes."""
-    return printable(text).replace("[*]", "[*][*]")
+    return printable(text, None).replace("[*]", "[*][*]")

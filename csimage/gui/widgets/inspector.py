@@ -6,7 +6,7 @@ from PyQt6.QtGui import QColor, QImage, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QWidget
 
 from csimage.gui.model import captions
-from csimage.gui.model.pictures import Frame, Scale
+from csimage.gui.model.pictures import ColourScale, Screen
 from csimage.gui.widgets.inputs import Line, column, explain, label
 from csimage.gui.widgets.number import Number
 from csimage.gui.widgets.plots import GapPlot, ProfilePlot
@@ -52,7 +52,7 @@ class ColourBar(QWidget):
         self.setFixedHeight(28)
         explain(self, "Colour scale", "The one scale that all the results are drawn on.")
 
-    def show_scale(self, scale: Scale, ends: tuple[float, float]) -> None:
+    def show_scale(self, scale: ColourScale, ends: tuple[float, float]) -> None:
         """Show the part of a scale between two shades."""
         low, high = (f"{float(f'{scale.value(end):.3g}'):g}" for end in ends)
         if (scale.kind, (low, high)) != (self.kind, self.ends):
@@ -76,12 +76,12 @@ class ColourBar(QWidget):
 
 
 class Inspector(QWidget):
-    """Shows the numbers behind a frame."""
+    """Shows the numbers behind a screen."""
 
     def __init__(self, links: Viewport) -> None:
         super().__init__()
         self._links, self._theme = links, DARK
-        self._frame: Frame | None = None
+        self._screen: Screen | None = None
         self._pixel: tuple[str, int, int] | None = None
         self.gap, self.profile, self.readout, self.bar = GapPlot(), ProfilePlot(), Readout(), ColourBar()
         self._gap_heading, self._row_heading = label("DUALITY GAP", "heading"), Line("heading")
@@ -109,25 +109,25 @@ class Inspector(QWidget):
         links.changed.connect(self._show_levels)
 
     def set_theme(self, theme: Theme) -> None:
-        """Recolour at the next `show_frame`."""
-        self._theme, self._frame = theme, None
+        """Recolour at the next `show_screen`."""
+        self._theme, self._screen = theme, None
         self.gap.set_theme(theme)
         self.profile.set_theme(theme)
 
-    def show_frame(self, frame: Frame) -> None:
-        """Show a frame, if it is not the one showing."""
-        if frame is self._frame:
+    def show_screen(self, screen: Screen) -> None:
+        """Show a screen, if it is not the one showing."""
+        if screen is self._screen:
             return
-        if self._frame is not None and self._frame.scene.recipe.source is not frame.scene.recipe.source:
+        if self._screen is not None and self._screen.scene.setup.volume is not screen.scene.setup.volume:
             self._pixel = None
-        self._frame, main = frame, frame.scene.main
+        self._screen, main = screen, screen.scene.main
         words = captions.gap(main)
-        self.gap.setVisible(main.options.method != "auto" and (main.result is None or bool(main.gaps)))
+        self.gap.setVisible(main.job.options.method != "auto" and (main.result is None or bool(main.gaps)))
         self.gap_words.setText(words)
-        self.gap.show_frame(frame, self._theme)
+        self.gap.show_screen(screen, self._theme)
         self._show_levels()
         self._show_pixel()
-        warnings, notes = captions.remarks(frame.scene)
+        warnings, notes = captions.remarks(screen.scene)
         for widget, lines in ((self.warnings, warnings), (self.notes, notes)):
             widget.setText("\n\n".join(lines))
             widget.setVisible(bool(lines))
@@ -140,11 +140,11 @@ class Inspector(QWidget):
             self._show_pixel()
 
     def _show_pixel(self) -> None:
-        if self._frame is None:
+        if self._screen is None:
             return
         space, y, x = self._pixel or ("", -1, -1)
-        results = self._frame.comparable
-        pictures = [each for each in self._frame.grid if each.space == space != results[-1].space]
+        results = self._screen.comparable
+        pictures = [each for each in self._screen.grid if each.space == space != results[-1].space]
         if not pictures:  # the original is left out of the error view, being on another scale
             pictures = [each for each in results if each.scale.kind == results[-1].scale.kind]
         drawn = [(each, each.values) for each in pictures if each.values is not None]
@@ -163,8 +163,8 @@ class Inspector(QWidget):
         self.readout.show_lines(lines, max(len(results), 2))
 
     def _show_levels(self) -> None:
-        if self._frame is not None:
-            scale = self._frame.comparable[-1].scale
+        if self._screen is not None:
+            scale = self._screen.comparable[-1].scale
             levels = self._links.levels[scale.kind]
             self.bar.show_scale(scale, levels.ends)
             self.width_control.show_value(round(levels.window, 3))

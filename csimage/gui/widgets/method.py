@@ -5,9 +5,9 @@ from functools import partial
 from PyQt6.QtWidgets import QCheckBox, QWidget
 
 from csimage.figures.words import METHOD_NAMES
-from csimage.gui.model.recipe import Recipe
 from csimage.gui.model.scene import Scene
 from csimage.gui.model.session import Session
+from csimage.gui.model.setup import Setup
 from csimage.gui.widgets.inputs import Choice, column, explain, labelled
 from csimage.gui.widgets.number import Number
 from csimage.imaging.options import USED_BY, Options
@@ -62,10 +62,10 @@ class MethodControls(QWidget):
             signal.connect(partial(lambda name, value: session.change_options(**{name: value}), name))
         self.fit.chosen.connect(self._choose_fit)
 
-    def show_recipe(self, recipe: Recipe, scene: Scene, more: bool) -> None:
+    def show_setup(self, setup: Setup, scene: Scene, more: bool) -> None:
         """Show the controls that the method reads. A rare one stays in sight once it has been changed."""
-        options, subject = recipe.methods()[-1], scene.subject
-        names = {key: name for key, name in METHOD_NAMES.items() if key != "l2" or not recipe.lesson}
+        options, selection = setup.rows()[-1][-1].options, scene.selection
+        names = {key: name for key, name in METHOD_NAMES.items() if key != "l2" or not setup.comparing}
         self.method.show_value(options.method, names)
         self.wavelet.show_value(options.wavelet)
         self.real.setChecked(options.real)
@@ -78,8 +78,8 @@ class MethodControls(QWidget):
             {**fits, "epsilon": "Within ε", "lam": "Weighted by λ"},
         )
         self._fit_row.setVisible("lam" in USED_BY[options.method])
-        self.numbers["epsilon"].set_range(1e-4 * subject.norm, 0.5 * subject.norm)
-        self.numbers["lam"].set_range(1e-4 * subject.peak, 0.5 * subject.peak)
+        self.numbers["epsilon"].set_range(1e-4 * selection.norm, 0.5 * selection.norm)
+        self.numbers["lam"].set_range(1e-4 * selection.peak, 0.5 * selection.peak)
         for name, widget in self._rows.items():
             value = getattr(options, name)
             wanted = name not in _RARE or more or value != getattr(Options, name)
@@ -89,11 +89,11 @@ class MethodControls(QWidget):
                 widget.show_value(value)
 
     def _choose_fit(self, fit: str) -> None:
-        scene = self._session.scene
-        if scene is None or fit == _fit_of(self._session.recipe.options):
+        scene, setup = self._session.scene, self._session.setup
+        if scene is None or setup is None or fit == _fit_of(setup.job.options):
             return
-        epsilon = {"noise": "auto", "epsilon": float(f"{0.02 * scene.subject.norm:.2g}")}.get(fit)
-        lam = float(f"{0.005 * scene.subject.peak:.2g}") if fit == "lam" else None
+        epsilon = {"noise": "auto", "epsilon": float(f"{0.02 * scene.selection.norm:.2g}")}.get(fit)
+        lam = float(f"{0.005 * scene.selection.peak:.2g}") if fit == "lam" else None
         self._session.change_options(epsilon=epsilon, lam=lam)
 
 

@@ -9,7 +9,7 @@ import pyqtgraph as pg
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QFont
 
-from csimage.gui.model.pictures import Frame, Picture
+from csimage.gui.model.pictures import Picture, Screen
 from csimage.gui.widgets.inputs import explain
 from csimage.gui.widgets.theme import Theme
 
@@ -81,18 +81,18 @@ class GapPlot(Plot):
         )
         super().__init__("Duality gap", tip, 0)
 
-    def show_frame(self, frame: Frame, theme: Theme) -> None:
+    def show_screen(self, screen: Screen, theme: Theme) -> None:
         """Draw the runs on screen."""
-        runs = [(outcome, theme.result) for outcome in frame.scene.outcomes]
-        runs = [(frame.pinned, theme.pinned), *runs] if frame.pinned else runs
+        runs = [(run, theme.result) for run in screen.scene.runs]
+        runs = [(screen.pinned, theme.pinned), *runs] if screen.pinned else runs
         curves = []
-        for outcome, colour in runs:
-            if outcome.gaps:
-                x, gaps = np.array(outcome.gaps[:: -(len(outcome.gaps) // _MOST_POINTS + 1)][::-1]).T
-                other = outcome not in (frame.scene.main, frame.pinned)
+        for run, colour in runs:
+            if run.gaps:
+                x, gaps = np.array(run.gaps[:: -(len(run.gaps) // _MOST_POINTS + 1)][::-1]).T
+                other = run not in (screen.scene.main, screen.pinned)
                 pen = pg.mkPen(theme.regular_result if other else colour, width=2)
                 curves.append((x, np.log10(np.clip(np.nan_to_num(gaps, nan=1), _LEAST_GAP, 1)), pen))
-        goal = math.log10(max(frame.scene.main.options.tol, _LEAST_GAP))
+        goal = math.log10(max(screen.scene.main.job.options.tol, _LEAST_GAP))
         bottom = min(math.floor(goal) - 1, -2)
         decades = range(0, bottom - 1, math.floor(bottom / 4))
         ticks = [(float(n), f"10{str(n).translate(_SUPERSCRIPTS)}" if n else "1") for n in decades]

@@ -4,10 +4,10 @@ from functools import partial
 
 from PyQt6.QtWidgets import QWidget
 
-from csimage.gui.model.brush import Brush
-from csimage.gui.model.recipe import MASK_NAMES, Recipe, pattern_of
+from csimage.gui.model.painting import Brush
+from csimage.gui.model.selection import Selection
 from csimage.gui.model.session import Session
-from csimage.gui.model.subject import Subject
+from csimage.gui.model.setup import MASK_NAMES, Setup, pattern_of
 from csimage.gui.widgets.actions import TOOLS, Actions
 from csimage.gui.widgets.inputs import Choice, button, column, labelled, row, segments, signal
 from csimage.gui.widgets.number import Number
@@ -43,29 +43,29 @@ class SamplingControls(QWidget):
             "sparsify": Number("Sparsify", sparsify, 0.005, 0.5, log=True, unit="%", blank="off"),
         }
         column(self, [self._pattern_row, *self.numbers.values()])
-        self.pattern.chosen.connect(session.choose_pattern)
+        self.pattern.chosen.connect(session.masks.choose_pattern)
         for name, number in self.numbers.items():
             number.changed.connect(
                 partial(lambda name, value: session.change_sampling(**{name: value}), name)
             )
 
-    def show_recipe(self, recipe: Recipe, subject: Subject, more: bool) -> None:
+    def show_setup(self, setup: Setup, selection: Selection, more: bool) -> None:
         """Show the controls that apply. A rare one stays in sight once it has been changed."""
-        sampling = recipe.sampling
-        pattern = pattern_of(recipe.samplings()[-1], subject.is_image)
-        offered = {"acquired": not subject.is_image, "painted": recipe.painted}
+        sampling = setup.job.sampling
+        pattern = pattern_of(setup.rows()[-1][-1].sampling, selection.is_image)
+        offered = {"acquired": not selection.is_image, "painted": setup.painted}
         self.pattern.show_value(pattern, {k: name for k, name in MASK_NAMES.items() if offered.get(k, True)})
-        self._pattern_row.setVisible(not recipe.lesson)
+        self._pattern_row.setVisible(not setup.comparing)
         shaped = pattern not in ("acquired", "painted")
         applies = {
             "acceleration": shaped,
             "center": shaped,
             "seed": pattern not in _UNSEEDED or sampling.noise > 0,
             "noise": True,
-            "coils": subject.is_image and (more or sampling.coils > 1),
-            "sparsify": subject.is_image and (more or sampling.sparsify is not None),
+            "coils": selection.is_image and (more or sampling.coils > 1),
+            "sparsify": selection.is_image and (more or sampling.sparsify is not None),
         }
-        self.numbers["center"].set_range(0, max(2, min(subject.volume.plane) // 4))
+        self.numbers["center"].set_range(0, max(2, min(selection.volume.plane) // 4))
         for name, number in self.numbers.items():
             number.setVisible(applies[name])
             value = getattr(sampling, name)

@@ -7,7 +7,7 @@ from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QFrame, QGridLayout, QHBoxLayout, QToolButton, QWidget
 
 from csimage.gui.model import captions
-from csimage.gui.model.brush import Brush, Point
+from csimage.gui.model.painting import Brush, Point
 from csimage.gui.model.session import Session
 from csimage.gui.widgets.canvas import Canvas
 from csimage.gui.widgets.inputs import column, explain, label, signal
@@ -44,7 +44,7 @@ class Problem(QFrame):
 
 
 class Stage(QWidget):
-    """Lays out the session's frame, and reports the pixel under the cursor as (space, y, x) or None."""
+    """Lays out the session's screen, and reports the pixel under the cursor as (space, y, x) or None."""
 
     pointed = signal(object)
 
@@ -64,7 +64,7 @@ class Stage(QWidget):
         for index, pane in enumerate(self.panes):
             self._cells.addWidget(pane, *divmod(index, 2))
             pane.canvas.activated.connect(partial(self._enlarge, pane))
-            pane.canvas.stroke_began.connect(session.begin_stroke)
+            pane.canvas.stroke_began.connect(session.masks.begin_stroke)
             pane.canvas.stroked.connect(self._paint)
         for canvas in self._canvases():
             canvas.pointed.connect(partial(self._point, canvas))
@@ -73,34 +73,34 @@ class Stage(QWidget):
         layout.addWidget(self._grid, 1)
         layout.addWidget(self.wipe, 1)
         self.problem = Problem(self)
-        self.problem.dismiss.clicked.connect(session.dismiss)
+        self.problem.dismiss.clicked.connect(session.notices.dismiss)
 
     def refresh(self, theme: Theme, brush: Brush | None, wiping: bool) -> None:
-        """Show the session's frame, with a brush on k-space if one is given."""
+        """Show the session's screen, with a brush on k-space if one is given."""
         self._theme, self._brush, self.wiping = theme, brush, wiping
-        frame = self._session.frame
-        self.problem.say(self._session.problem, self.width())
-        self.lesson.setText(captions.banner(frame.scene) if frame else "")
+        screen = self._session.display.screen
+        self.problem.say(self._session.notices.problem, self.width())
+        self.lesson.setText(captions.banner(screen.scene) if screen else "")
         self.lesson.setVisible(bool(self.lesson.text()))
         self.wipe.setVisible(self.wiping)
         self._grid.setVisible(not self.wiping)
-        if frame is None:
+        if screen is None:
             return
-        ratio = frame.scene.subject.pixel_ratio
+        ratio = screen.scene.selection.pixel_ratio
         if self.wiping:
-            self.wipe.show_pictures(frame.comparable, ratio, theme)
+            self.wipe.show_pictures(screen.comparable, ratio, theme)
             return
-        if self._enlarged not in self.panes[: len(frame.grid)]:
+        if self._enlarged not in self.panes[: len(screen.grid)]:
             self._enlarged = None
-        rows, columns = frame.scene.main.scan.image_shape
+        rows, columns = screen.scene.main.scan.image_shape
         self._arrange(
-            1 if self._enlarged else len(frame.grid), ratio * columns / rows, frame.scene.recipe.lesson
+            1 if self._enlarged else len(screen.grid), ratio * columns / rows, screen.scene.setup.comparing
         )
         for index, pane in enumerate(self.panes):
-            shown = index < len(frame.grid) and self._enlarged in (None, pane)
+            shown = index < len(screen.grid) and self._enlarged in (None, pane)
             pane.setVisible(shown)
             if shown:
-                picture = frame.grid[index]
+                picture = screen.grid[index]
                 pane.canvas.brush = brush if picture.role == "kspace" else None
                 pane.canvas.setCursor(Qt.CursorShape.CrossCursor)
                 pane.show_picture(picture, ratio, theme)
@@ -152,7 +152,7 @@ class Stage(QWidget):
 
     def _paint(self, start: Point, end: Point) -> None:
         if self._brush is not None:
-            self._session.paint(self._brush, start, end)
+            self._session.masks.paint(self._brush, start, end)
 
     def _point(self, source: Canvas, pixel: tuple[int, int] | None) -> None:
         space = source.picture.space if source.picture else ""

@@ -35,8 +35,8 @@ class Status(QStatusBar):
         """Show the session's state."""
         scene = session.scene
         ended = captions.verdict(scene.main) if scene is not None and session.settled else ""
-        self.words.setText(session.message or ended or session.activity * session.busy)
-        warnings = " ".join(captions.remarks(scene)[0]) if scene and not session.message else ""
+        self.words.setText(session.notices.message or ended or session.notices.activity * session.busy)
+        warnings = " ".join(captions.remarks(scene)[0]) if scene and not session.notices.message else ""
         self.warning.setVisible(bool(warnings))
         self.warning.setText(warnings)
         self.warning.setToolTip(tooltip(warnings))

@@ -14,6 +14,7 @@ from csimage.figures.output import FIGURE_SUFFIXES
 from csimage.gui.model import exports, reproduce
 from csimage.gui.model.preferences import Preferences
 from csimage.gui.model.session import Session
+from csimage.gui.model.setup import stem_of
 from csimage.gui.widgets import dialogs
 from csimage.gui.widgets.actions import Actions
 from csimage.gui.widgets.inputs import tooltip
@@ -48,7 +49,7 @@ class Transfers:
         commands: dict[str, Callable[[], None]] = {
             "open": partial(self._open, "Open", session.open),
             "open folder": partial(self._open, "Open DICOM Folder", session.open, whole_folder=True),
-            "import mask": partial(self._open, "Import Mask", session.import_mask),
+            "import mask": partial(self._open, "Import Mask", self._import_mask),
             "read as": self._read_as,
             "export result": partial(self._export, "result", images, exports.write_result),
             "export mask": partial(self._export, "mask", _MASK_SUFFIXES, exports.write_mask),
@@ -62,12 +63,24 @@ class Transfers:
 
     def ask_any_question(self) -> None:
         """Put the session's question to the user, if it has one."""
-        question, self._session.question = self._session.question, None
+        question, self._session.notices.question = self._session.notices.question, None
         if question is not None:
-            dialogs.ReadingDialog(self._window, question.source, question, self._session.open).open()
+            dialogs.ReadingDialog(
+                self._window, question.source, question.reading, question, self._session.open
+            ).open()
 
     def _read_as(self) -> None:
-        dialogs.ReadingDialog(self._window, self._session.recipe.source, None, self._session.open).open()
+        if setup := self._session.setup:
+            dialogs.ReadingDialog(
+                self._window, setup.source, setup.job.reading, None, self._session.open
+            ).open()
+
+    def _import_mask(self, path: str) -> None:
+        try:
+            if self._session.setup:
+                self._session.masks.adopt(data.load_mask(path, self._session.setup.volume.plane))
+        except InputError as error:
+            self._session.notices.report(error)
 
     def _open(self, title: str, chosen: Callable[[str], None], whole_folder: bool = False) -> None:
         recent = self._preferences.recent
@@ -90,14 +103,15 @@ class Transfers:
 
     def _export(self, what: str, suffixes: Sequence[str], write: exports.Writer) -> None:
         def chosen(path: Path, replace: bool) -> None:
-            frame = self._session.frame
-            assert frame is not None
+            screen = self._session.display.screen
+            assert screen is not None
             self._export_folder = path.parent
-            unfinished = "" if frame.scene.finished or what == "mask" else ", with the solver still running"
+            unfinished = "" if screen.scene.finished or what == "mask" else ", with the solver still running"
             message = f"Saved the {what} as {path}{unfinished}"
-            self._session.write(lambda: exports.export(write, frame, path, replace=replace), message)
+            self._session.exports.write(lambda: exports.export(write, screen, path, replace=replace), message)
 
-        stem = self._export_folder / f"{self._session.recipe.source.stem}-{what}"
+        assert self._session.setup is not None
+        stem = self._export_folder / f"{stem_of(self._session.setup.source)}-{what}"
         dialogs.ask_to_save(self._window, f"Export {what.capitalize()}", stem, suffixes, chosen)
 
     def _copy(self, what: str, compose: reproduce.Composer) -> None:
@@ -107,11 +121,11 @@ class Transfers:
         try:
             text, mask_file = compose(scene, self._masks)
         except InputError as error:
-            self._session.report(error)
+            self._session.notices.report(error)
             return
         clipboard.setText(text)
         if mask_file is None:
-            self._session.say(f"Copied the {what}")
+            self._session.notices.say(f"Copied the {what}")
         else:
             message = f"Copied the {what}, and saved its mask as {mask_file}"
-            self._session.write(lambda: reproduce.save_mask(scene, mask_file), message)
+            self._session.exports.write(lambda: reproduce.save_mask(scene, mask_file), message)

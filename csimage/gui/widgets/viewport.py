@@ -27,8 +27,8 @@ class Zoom:
     def scaled(self, ratio: float, x: float, y: float) -> "Zoom":
         """Magnified about a point that stays where it is."""
         factor = min(max(self.factor * ratio, 1.0), _MOST_ZOOM)
-        pull = 1 - self.factor / factor
-        return Zoom(factor, self.x, self.y).moved((x - self.x) * pull, (y - self.y) * pull)
+        shift = 1 - self.factor / factor
+        return Zoom(factor, self.x, self.y).moved((x - self.x) * shift, (y - self.y) * shift)
 
 
 @dataclass(frozen=True)

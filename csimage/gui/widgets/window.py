@@ -9,8 +9,8 @@ from PyQt6.QtWidgets import QFrame, QMainWindow, QScrollArea, QWidget
 
 from csimage.gui.model.pictures import VIEWS
 from csimage.gui.model.preferences import THEMES, Preferences
-from csimage.gui.model.recipe import Source
 from csimage.gui.model.session import Session
+from csimage.gui.model.setup import Setup, is_sample, title_of
 from csimage.gui.widgets import dialogs, theme
 from csimage.gui.widgets.actions import TOOLS, make_actions, menu_bar, toolbar
 from csimage.gui.widgets.controls import Controls
@@ -48,7 +48,7 @@ class MainWindow(QMainWindow):
     def __init__(self, folder: Path, source: str | None = None) -> None:
         super().__init__()
         self._awaited = False
-        self._source: Source | None = None
+        self._adopted: Setup | None = None
         self._news.connect(self.refresh, Qt.ConnectionType.QueuedConnection)
         self._plots_due = QTimer(self)
         self._plots_due.setSingleShot(True)
@@ -80,14 +80,14 @@ class MainWindow(QMainWindow):
         session, stage = self.session, self.stage
         commands: dict[str, Callable[[bool], object]] = {
             "quit": lambda _: self.close(),
-            "undo": lambda _: session.undo(),
-            "redo": lambda _: session.redo(),
-            "reseed": lambda _: session.change_sampling(seed=session.recipe.sampling.seed + 1),
+            "undo": lambda _: session.masks.undo(),
+            "redo": lambda _: session.masks.redo(),
+            "reseed": lambda _: session.reseed(),
             "previous slice": lambda _: session.step_slice(-1),
             "next slice": lambda _: session.step_slice(1),
-            "stop": lambda _: session.dismiss() if session.problem else session.stop(),
-            "lesson": lambda on: session.change(lesson=on),
-            "pin": session.pin,
+            "stop": lambda _: session.notices.dismiss() if session.notices.problem else session.stop(),
+            "lesson": session.compare,
+            "pin": session.display.pin,
             "zoom in": lambda _: stage.magnify(_ZOOM_STEP),
             "zoom out": lambda _: stage.magnify(1 / _ZOOM_STEP),
             "reset view": lambda _: stage.reset(),
@@ -100,7 +100,7 @@ class MainWindow(QMainWindow):
         for name, command in commands.items():
             self.commands[name].triggered.connect(command)
         for view in VIEWS:
-            self.commands[view].triggered.connect(lambda _, view=view: session.look(view))
+            self.commands[view].triggered.connect(lambda _, view=view: session.display.look(view))
         for name in THEMES:
             self.commands[name].triggered.connect(lambda _, name=name: self._set_theme(name))
         for name in (*TOOLS, "wipe", "panels"):
@@ -122,16 +122,16 @@ class MainWindow(QMainWindow):
         """Take in the session's news, and show its state."""
         self._awaited = False
         self.session.poll()
-        frame = self.session.frame
-        if frame is not None and frame.scene.recipe.source is not self._source:
-            self._adopt(frame.scene.recipe.source)
+        screen = self.session.display.screen
+        if screen and not (self._adopted and screen.scene.setup.volume is self._adopted.volume):
+            self._adopt(screen.scene.setup)
         self._refresh_commands()
         self.controls.refresh()
         self.stage.refresh(self._theme, self.controls.brush.value, self.commands["wipe"].isChecked())
         self.status.refresh(self.session)
         for panel in self._panels:
             panel.setVisible(self.commands["panels"].isChecked())
-        self.inspector.setVisible(frame is not None)
+        self.inspector.setVisible(screen is not None)
         if not self.session.busy:
             self._refresh_inspector()
         elif not self._plots_due.isActive():
@@ -140,36 +140,38 @@ class MainWindow(QMainWindow):
             self.transfers.ask_any_question()
 
     def _refresh_inspector(self) -> None:
-        if self.session.frame is not None:
-            self.inspector.show_frame(self.session.frame)
+        if self.session.display.screen is not None:
+            self.inspector.show_screen(self.session.display.screen)
 
-    def _adopt(self, source: Source) -> None:
-        self._source = source
-        self.setWindowTitle(window_title(f"{source.title} – csimage"))
+    def _adopt(self, setup: Setup) -> None:
+        self._adopted = setup
+        self.setWindowTitle(window_title(f"{title_of(setup.source)} – csimage"))
         self.stage.forget()
-        if not source.is_sample:
-            self.preferences.remember(source.name)
+        if not is_sample(setup.source):
+            self.preferences.remember(setup.source)
 
     def _refresh_commands(self) -> None:
-        session, frame = self.session, self.session.frame
-        shown, lesson = frame is not None, session.recipe.lesson
-        slices = len(frame.scene.subject.volume) if frame else 0
+        session, screen = self.session, self.session.display.screen
+        shown, lesson = screen is not None, bool(session.setup and session.setup.comparing)
+        slices = len(screen.scene.selection.volume) if screen else 0
         enabled = {
             **dict.fromkeys(["export result", "export mask", "export figure", "import mask"], shown),
             **dict.fromkeys(["copy command", "copy python", "wipe"], shown),
             **dict.fromkeys(["paint", "erase", "pin"], shown and not lesson),
             **dict.fromkeys(["previous slice", "next slice"], slices > 1),
-            "undo": session.can_undo and not lesson,
-            "redo": session.can_redo and not lesson,
-            "read as": not session.recipe.source.is_sample,
-            "error": frame is not None and frame.scene.main.scan.reference is not None,
-            "lesson": frame is not None and frame.scene.subject.scan.is_full,
+            "undo": bool(session.masks.earlier) and not lesson,
+            "redo": bool(session.masks.later) and not lesson,
+            "read as": screen is not None and not is_sample(screen.scene.setup.source),
+            "error": screen is not None and screen.scene.main.scan.reference is not None,
+            "lesson": screen is not None and screen.scene.selection.scan.is_full,
         }
         for name, applies in enabled.items():
             self.commands[name].setEnabled(applies)
         self.commands["lesson"].setChecked(lesson)
-        self.commands["pin"].setChecked(session.pinned is not None and not lesson)
-        self.commands[session.view if enabled.get(session.view, True) else VIEWS[0]].setChecked(True)
+        self.commands["pin"].setChecked(session.display.pinned is not None and not lesson)
+        self.commands[
+            session.display.view if enabled.get(session.display.view, True) else VIEWS[0]
+        ].setChecked(True)
         if lesson:
             self.commands["move"].setChecked(True)
 

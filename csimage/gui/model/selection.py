@@ -1,6 +1,7 @@
 """The slice being worked on, and the scales that it is drawn on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from csimage.imaging.volume import Volume
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class Selection:
     """One slice as it was read, before any simulated sampling.
 
     Attributes:
@@ -43,8 +44,9 @@ class Subject:
         return float(width / height) if height > 0 and 0.1 <= width / height <= 10 else 1.0
 
 
-def read_subject(volume: Volume, index: int) -> Subject:
+def read_selection(volume: Volume, index: int) -> Selection:
     """Read a slice and fix its display scales, so that no later change of sampling moves them."""
+    volume = replace(volume, read=cache(volume.read))  # each change of sampling starts from this slice again
     scan = volume[index]
     coils = scan.kspace.reshape(-1, *scan.mask.shape)
     image = scan.reference if scan.reference is not None else plain_image(scan.kspace)
@@ -59,4 +61,4 @@ def read_subject(volume: Volume, index: int) -> Subject:
     bright = bright or float(spectrum.max()) or 1.0
     kspace_ends = (max(faint / 8, bright * 1e-6), bright)
     norm = float(np.linalg.norm(spectrum)) or 1.0
-    return Subject(volume, index, scan, black, white if white > black else peak, peak, norm, kspace_ends)
+    return Selection(volume, index, scan, black, white if white > black else peak, peak, norm, kspace_ends)
