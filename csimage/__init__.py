@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from csimage.errors import InputError, ReconstructionWarning
 
 if TYPE_CHECKING:
-    from csimage import data, engine, masks, operators, reduction, sparse
+    from csimage import data, engine, masks, operators, reduction, sparse, trajectories
     from csimage.data import load, save
     from csimage.imaging.coils.array import estimate_maps
     from csimage.imaging.metrics import score
@@ -40,6 +40,7 @@ __all__ = [
     "score",
     "simulate",
     "sparse",
+    "trajectories",
 ]
 
 _HOMES = {

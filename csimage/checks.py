@@ -9,6 +9,8 @@ import numpy as np
 
 from csimage.errors import InputError
 
+_FURTHEST = 1.1  # times the edge of k-space: measured trajectories overshoot a little
+
 
 def size_text(shape: Collection[int]) -> str:
     """A shape as people write it: 256×256."""
@@ -89,3 +91,38 @@ def plane_mask(mask: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
     if not array.any():
         raise InputError("the mask is empty: mark at least one sample as measured")
     return array
+
+
+def broadcast_mask(mask: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """A read-only boolean mask of `shape`, from one that broadcasts to it."""
+    array = plane_mask(mask)
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        raise InputError(
+            f"the mask is {size_text(array.shape)} but the samples are {size_text(shape)}: "
+            "give a mask of that shape, or one that broadcasts to it"
+        ) from None
+
+
+def trajectory(values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """(…, 2 or 3) coordinates that fit an image of `shape`, whose first axis may be time."""
+    points = finite("the trajectory", numeric_array("the trajectory", values))
+    if points.dtype.kind == "c" or points.ndim < 2 or points.shape[-1] not in (2, 3):
+        raise InputError(
+            f"a trajectory is real and (…, 2) or (…, 3), not {points.dtype} of shape {points.shape}: "
+            "stack (ky, kx) or (kz, ky, kx) along a last axis"
+        )
+    ndim = points.shape[-1]
+    if len(shape) not in (ndim, ndim + 1) or (len(shape) > ndim and points.shape[:-2][:1] != shape[:1]):
+        raise InputError(
+            f"a trajectory of shape {points.shape} does not fit an image of {size_text(shape)}: "
+            "give a size for each of its columns, and for a series the frames first in both"
+        )
+    for column, size in zip(points.reshape(-1, ndim).T, shape[-ndim:], strict=True):
+        if max(-column.min(), column.max()) > _FURTHEST * size / 2 + 1:
+            raise InputError(
+                f"the trajectory runs from {column.min():.4g} to {column.max():.4g}, but k-space ends at "
+                f"±{size / 2:g} for {size} pixels: give cycles per field of view, or a larger image"
+            )
+    return points.astype(float)

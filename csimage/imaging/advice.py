@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from csimage.checks import size_text
-from csimage.imaging.baseline import norm
-from csimage.imaging.grid import middle
+from csimage.imaging.grid import middle, norm
 from csimage.imaging.noise import estimate_noise
 from csimage.imaging.options import Options
 from csimage.imaging.result import Result
@@ -14,26 +13,30 @@ from csimage.imaging.scan import Scan
 
 
 def about_sampling(scan: Scan) -> list[str]:
-    """What the mask alone makes impossible."""
-    mask, warnings = scan.mask, []
-    centre = tuple(n // 2 for n in mask.shape)
-    if scan.coils >= max(32, 2 * min(mask.shape)):
+    """What the sampling alone makes impossible."""
+    acquisition, warnings = scan.acquisition, []
+    if scan.coils >= max(32, 2 * min(acquisition.shape[-2:])):
         warnings.append(
-            f"this k-space was taken as {scan.coils} coils of {size_text(mask.shape)}: "
+            f"this k-space was taken as {scan.coils} coils of {size_text(acquisition.shape)}: "
             "if the coils are not its first axis, give axes, such as 'yxc'"
         )
-    if not mask[centre] and scan.calibration is None:
+    if acquisition.radii.min() * max(acquisition.frame_shape) > 1.99 and scan.calibration is None:
         warnings.append(
             "the centre of k-space is not in the mask, so the image's mean was not measured: "
             "add the centre to the mask"
         )
-    if scan.coils == 1 and _is_regular(mask):
-        has_block = mask[middle(mask.shape, tuple(min(n, 5) for n in mask.shape))].all()
-        outcome = "no method is sure to undo it" if has_block else "no method can undo it"
-        warnings.append(
-            "regular sampling folds exact copies of the image onto itself; this aliasing is coherent, "
-            f"and with one coil {outcome}: sample at random"
-        )
+    if (empty := np.flatnonzero(acquisition.frame_counts == 0)).size:
+        listed = ", ".join(map(str, empty[:8])) + ", …" * (empty.size > 8)
+        warnings.append(f"frame {listed} has no samples, so whatever it shows comes from the other frames")
+    if scan.coils == 1 and acquisition.is_orthogonal:
+        mask = np.asarray(scan.mask.reshape(-1, *acquisition.shape[-2:]).any(axis=0))
+        if _is_regular(mask):
+            has_block = mask[middle(mask.shape, tuple(min(n, 5) for n in mask.shape))].all()
+            outcome = "no method is sure to undo it" if has_block else "no method can undo it"
+            warnings.append(
+                "regular sampling folds exact copies of the image onto itself; this aliasing is coherent, "
+                f"and with one coil {outcome}: sample at random"
+            )
     return warnings
 
 
@@ -63,7 +66,9 @@ def about_ending(result: Result, scan: Scan, options: Options) -> list[str]:
             return [f"{stopped}: the residual is still above epsilon, so raise epsilon or use lambda"]
         return [f"{stopped}, with a gap of {result.gap:.2g}: allow more iterations"]
     if options.real and result.method == "auto" and result.stop_reason != "cancelled":
-        noise = estimate_noise(scan.kspace, scan.mask) * math.sqrt(scan.coils * scan.mask.sum())
+        noise = estimate_noise(scan.by_coil, scan.acquisition) * math.sqrt(
+            scan.coils * scan.acquisition.count
+        )
         if result.residual > max(2 * noise, 0.1 * norm(scan.kspace)):
             return ["no real image fits these data, so they must have phase: do not ask for a real image"]
     return []

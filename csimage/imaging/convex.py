@@ -9,12 +9,13 @@ import numpy as np
 
 from csimage import engine
 from csimage.engine.penalties import Penalty
-from csimage.imaging.grid import plain_image, root_sum_of_squares
+from csimage.imaging.coils.array import CoilArray
+from csimage.imaging.grid import root_sum_of_squares
 from csimage.imaging.noise import estimate_noise
 from csimage.imaging.options import Options
 from csimage.imaging.result import Callback, Progress, Result
-from csimage.imaging.scan import Scan
-from csimage.operators import Operator, PartialFourier, Wavelet
+from csimage.imaging.scan import Scan, adjoint_image
+from csimage.operators import Operator, Wavelet
 
 # The default λ for many coils is this multiple of the noise, which counts as at least a share of the peak.
 _LAM_PER_NOISE = {"l1": 0.25, "tv": 0.2, "l1+tv": 0.25}
@@ -35,13 +36,21 @@ class _Model:
     warnings: tuple[str, ...] = ()
 
 
-def solve_convex(scan: Scan, options: Options, maps: np.ndarray | None, callback: Callback | None) -> Result:
-    """Run l1, tv or l1+tv."""
+def solve_convex(
+    scan: Scan,
+    options: Options,
+    maps: np.ndarray | None,
+    callback: Callback | None,
+    coils: CoilArray | None = None,
+) -> Result:
+    """Run l1, tv or l1+tv. `coils` are the scan's, if they have been prepared already."""
     if scan.coils == 1 and maps is None:
-        operator = PartialFourier(scan.mask)
-        model = _Model(operator, scan.kspace, lambda x: x, lambda: estimate_noise(scan.kspace, scan.mask))
+        operator = scan.acquisition.transform()
+        model = _Model(
+            operator, scan.kspace, lambda x: x, lambda: estimate_noise(scan.by_coil, scan.acquisition)
+        )
     else:
-        model = _coil_model(scan, maps)
+        model = _coil_model(scan, coils or CoilArray.of(scan, maps))
     weights, chosen = _weights(scan, options, model)
 
     def report(step: engine.Iterate) -> object:
@@ -90,16 +99,12 @@ def _penalties(options: Options, shape: tuple[int, ...], joint: bool) -> list[Pe
     return [sparsity, *edges]
 
 
-def _coil_model(scan: Scan, maps: np.ndarray | None) -> _Model:
-    from csimage.imaging.coils.array import CoilArray
-    from csimage.imaging.coils.encoding import Encoding
-
-    coils = CoilArray.of(scan, maps)
+def _coil_model(scan: Scan, coils: CoilArray) -> _Model:
     if coils.maps is None:
-        operator: Operator = PartialFourier(scan.mask, coils=len(coils.kspace))
+        operator: Operator = scan.acquisition.transform(len(coils.kspace))
         data, image_of = coils.kspace, lambda x: root_sum_of_squares(coils.unmixed(x))
     else:
-        operator = encoding = Encoding(coils.maps, scan.mask)
+        operator = encoding = scan.acquisition.operator(coils.maps)
         data, image_of = encoding.pack(coils.kspace), coils.image_of
     joint = coils.maps is None
     return _Model(
@@ -116,7 +121,7 @@ def _weights(scan: Scan, options: Options, model: _Model) -> tuple[dict[str, Any
     noise = model.noise()
     if options.epsilon == "auto":
         coils = 1 if model.data is scan.kspace else len(model.data)
-        epsilon = noise * math.sqrt(coils * np.count_nonzero(scan.mask))
+        epsilon = noise * math.sqrt(coils * scan.acquisition.count)
         if options.real or not model.operator.is_partial_isometry:
             # The model may be unable to fit as closely as the noise alone would allow.
             real = options.real and not model.joint
@@ -125,7 +130,7 @@ def _weights(scan: Scan, options: Options, model: _Model) -> tuple[dict[str, Any
             absorbed = min(0.5, math.prod(model.operator.input_shape) / model.data.size) if coils > 1 else 0.0
             epsilon = max(epsilon, nearest.residual / math.sqrt(1 - max(0.1, absorbed)))
         return {"epsilon": epsilon}, {"noise": noise, "epsilon": epsilon}
-    peak = float(np.abs(plain_image(scan.kspace)).max())
+    peak = float(np.abs(adjoint_image(scan)).max())
     weight = 1 + options.tv_weight if options.method == "l1+tv" else 1
     lam = _LAM_PER_NOISE[options.method] * max(noise, _LEAST_NOISE * peak) * model.operator.norm() / weight
     return {"lam": lam}, {"noise": noise, "lam": lam}

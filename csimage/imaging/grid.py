@@ -1,14 +1,18 @@
 """The centred k-space grid: its transform, its middle block, and zero padding."""
 
+from functools import reduce
+from typing import Any
+
 import numpy as np
 
 from csimage.operators.fft import to_image, to_kspace
 
 __all__ = [
-    "by_radius",
     "crop_to",
     "find_acquired",
     "middle",
+    "nearest_cells",
+    "norm",
     "plain_image",
     "radius",
     "root_sum_of_squares",
@@ -18,12 +22,19 @@ __all__ = [
 ]
 
 
+def norm(array: np.ndarray) -> float:
+    """The ℓ2 norm, without overflow at any scale."""
+    magnitudes = np.abs(array).ravel()
+    peak = float(magnitudes.max(initial=0)) or 1.0
+    return peak * float(np.sqrt(np.square(magnitudes / peak).sum(dtype=float)))
+
+
 def root_sum_of_squares(images: np.ndarray) -> np.ndarray:
-    """Combine (coil, y, x) images, without overflow at any scale."""
+    """Combine (coil, …) images, without overflow at any scale."""
     magnitudes = np.abs(images)
     peak = magnitudes.max() or 1
     magnitudes /= peak
-    return np.sqrt(np.einsum("cyx,cyx->yx", magnitudes, magnitudes)) * peak
+    return np.sqrt(np.einsum("c...,c...->...", magnitudes, magnitudes)) * peak
 
 
 def plain_image(kspace: np.ndarray) -> np.ndarray:
@@ -44,29 +55,30 @@ def middle(shape: tuple[int, ...], block: tuple[int, ...]) -> tuple[slice, ...]:
 
 def radius(shape: tuple[int, ...]) -> np.ndarray:
     """Each sample's distance from the centre of k-space, where the middle of an edge is 1."""
-    rows, columns = (((np.arange(n, dtype=np.float32) - n // 2) / (n / 2)) ** 2 for n in shape)
-    return np.sqrt(np.add.outer(rows, columns))
+    squares = (((np.arange(n, dtype=np.float32) - n // 2) / (n / 2)) ** 2 for n in shape)
+    return np.sqrt(reduce(np.add.outer, squares))
 
 
-def by_radius(mask: np.ndarray) -> np.ndarray:
-    """The flat indices of the measured samples, from the centre outwards."""
-    measured = np.flatnonzero(mask)
-    return measured[np.argsort(radius(mask.shape).take(measured), kind="stable")]
+def nearest_cells(points: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The flat index of the grid cell nearest to each of the (point, axis) coordinates."""
+    cells = np.rint(points).astype(np.intp) + [n // 2 for n in shape]
+    return np.ravel_multi_index(tuple(cells.T), shape, mode="clip")
 
 
-def crop_to(image: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """A header's crop of the last two axes, which starts at (N − n) // 2."""
-    top, left = ((whole - part) // 2 for whole, part in zip(image.shape[-2:], shape, strict=True))
-    return np.ascontiguousarray(image[..., top : top + shape[0], left : left + shape[1]])
+def crop_to(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A header's crop of the last axes, which starts at (N − n) // 2."""
+    starts = ((whole - part) // 2 for whole, part in zip(image.shape[-len(shape) :], shape, strict=True))
+    block: Any = (..., *(slice(at, at + n) for at, n in zip(starts, shape, strict=True)))
+    return np.ascontiguousarray(image[block])
 
 
 def find_acquired(mask: np.ndarray) -> np.ndarray | None:
-    """The rectangle inside a mask's zero padding, or None if there is no padding.
+    """The (y, x) rectangle inside a mask's zero padding, or None if there is no padding.
 
     Padding is an empty band on both sides of an axis, of like widths, too wide to be one more gap of the
     pattern. An empty band on one side is partial Fourier sampling, which is reconstructed like any gap.
     """
-    kept = []
+    mask, kept = np.asarray(mask.reshape(-1, *mask.shape[-2:]).any(axis=0)), []
     for axis, length in enumerate(mask.shape):
         used = np.flatnonzero(mask.any(axis=1 - axis))
         bands = sorted([int(used[0]), length - 1 - int(used[-1])])

@@ -39,7 +39,7 @@ class SliceError:
 
 
 def score(image: Any, reference: Any, *, peak: float | None = None) -> Scores:
-    """Score the magnitude of a (y, x) image or a (slice, y, x) volume against that of `reference`.
+    """Score the magnitude of a (y, x) image, or a stack of them, against that of `reference`.
 
     `peak` is the range for PSNR and SSIM. It defaults to the largest magnitude in the whole reference, so
     that a dim slice is not judged more harshly than a bright one.
@@ -89,6 +89,6 @@ def combine(slices: Sequence[SliceError]) -> Scores:
 
 def _slices(name: str, values: Any) -> np.ndarray:
     array = checks.finite(name, checks.numeric_array(name, values))
-    if array.ndim not in (2, 3):
-        raise InputError(f"{name} must be (y, x) or (slice, y, x), not shape {array.shape}")
+    if array.ndim not in (2, 3, 4, 5):
+        raise InputError(f"{name} must be (y, x) or a stack of such planes, not shape {array.shape}")
     return array.reshape(-1, *array.shape[-2:])

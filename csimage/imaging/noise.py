@@ -4,21 +4,20 @@ import math
 
 import numpy as np
 
-from csimage.imaging.grid import by_radius
+from csimage.imaging.acquisition.base import Acquisition
 
 # The samples used: those furthest from the centre, where an image has least to say.
 _OUTER_SHARE, _FEWEST_A_COIL = 0.1, 64
 
 
-def estimate_noise(kspace: np.ndarray, mask: np.ndarray) -> float:
-    """The standard deviation of one complex sample's noise.
+def estimate_noise(kspace: np.ndarray, acquisition: Acquisition) -> float:
+    """The standard deviation of one complex sample's noise, from (coil, …) k-space.
 
     Fine detail cannot be told from noise in one coil, so there the estimate errs high. Several coils see
     detail alike but noise apart, so their weaker combinations hold noise alone.
     """
-    coils, measured = kspace.reshape(-1, mask.size), by_radius(mask)
-    count = max(_FEWEST_A_COIL * len(coils), round(_OUTER_SHARE * measured.size))
-    samples = coils[:, measured[-count:]].astype(complex)
+    count = max(_FEWEST_A_COIL * len(kspace), round(_OUTER_SHARE * acquisition.count))
+    samples = acquisition.samples(kspace, acquisition.by_radius[-count:]).astype(complex)
     samples = samples[samples.any(axis=1)]
     if not samples.size:
         return 0.0

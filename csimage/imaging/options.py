@@ -9,13 +9,14 @@ from csimage.errors import InputError
 
 METHODS = ("auto", "l2", "l1", "tv", "l1+tv")
 
-_CONVEX = ("real", "epsilon", "lam", "tol", "max_iter", "solver")
+_CONVEX = ("real", "epsilon", "lam", "tol", "max_iter", "solver", "couple")
+_IN_TIME = ("time_weight", "open_time")
 USED_BY = {
-    "auto": ("real", "strength"),
-    "l2": ("real",),
+    "auto": ("real", "strength", "couple"),
+    "l2": ("real", "couple"),
     "l1": (*_CONVEX, "wavelet", "levels"),
-    "tv": _CONVEX,
-    "l1+tv": (*_CONVEX, "wavelet", "levels", "tv_weight"),
+    "tv": (*_CONVEX, *_IN_TIME),
+    "l1+tv": (*_CONVEX, "wavelet", "levels", "tv_weight", *_IN_TIME),
 }
 
 
@@ -34,11 +35,15 @@ class Options:
     tol: float = 1e-3
     max_iter: int = 5000
     solver: str = "auto"
+    couple: bool | None = None
+    time_weight: float = 1.0
+    open_time: bool = False
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, METHODS)
         checks.choice("solver", self.solver, SOLVERS)
         checks.number("tv_weight", self.tv_weight)
+        checks.number("time_weight", self.time_weight)
         checks.number("strength", self.strength, above=True, most=100)
         checks.number("tol", self.tol, most=1)
         checks.whole_number("max_iter", self.max_iter, 1)

@@ -40,7 +40,7 @@ class Result:
     """A reconstructed image and the evidence for it, all in the data's units.
 
     Attributes:
-        image: (y, x), or (slice, y, x) for a volume; complex unless `real` was set.
+        image: ([t,] [z,] y, x), with a first axis of slices for a Volume; complex unless `real` was set.
         method: the method that made it.
         objective: the value of the program's objective at `image`; None for `auto`.
         residual: ‖Ax − y‖₂.
@@ -66,6 +66,12 @@ class Result:
     choices: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    # How `reconstruct` made it, so that `estimate_error` can do the same to other data.
+    _solve: Callable[..., "Result"] | None = None
+    _axes: str | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_solve": None}
 
     def __repr__(self) -> str:
         gap = "" if self.gap is None else f", gap {self.gap:.2g}"

@@ -1,92 +1,172 @@
-"""One slice of measurements, and all that is known about it."""
+"""One coupled problem: its samples, how they were acquired, and all else that is known about them."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from csimage import checks
-from csimage.errors import InputError
-from csimage.imaging.grid import find_acquired, radius, to_kspace
+from csimage.errors import InputError, Remark
+from csimage.imaging.axes import arranged, arranged_mask, image_axes_of
+from csimage.imaging.grid import find_acquired, nearest_cells, radius, root_sum_of_squares, to_kspace
+
+if TYPE_CHECKING:
+    from csimage.imaging.acquisition.base import Acquisition
+
+_NEARLY_FULL = 1.02  # the acceleration that chance zeros in quantised data can reach
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Scan:
-    """Centred k-space of one slice. Make one with `from_kspace`, `from_image`, `simulate` or `load`.
+    """Measurements of one slice, series or volume. `from_kspace`, `simulate` and `load` make one.
 
     Attributes:
-        kspace: complex, (y, x) for one coil or (coil, y, x); zero outside the mask.
-        mask: boolean (y, x), true where a sample was measured.
+        kspace: complex, with a first axis of coils if there are several. On the grid the samples are centred,
+            shaped like the mask and zero outside it; off the grid they have the trajectory's leading shape.
+        mask: boolean ([t,] [z,] y, x), true where a sample was measured. Off the grid, the trajectory drawn.
+        image_axes: the mask's axes and the image's: "yx", "tyx", "zyx" or "tzyx".
+        trajectory: ([t,] …, 2 or 3) coordinates in cycles per field of view; None on the grid.
+        measured: which points of the trajectory count; None if all do.
         reference: the image to score against, where there is one. No method reads it.
         noise_samples: (coil, sample) readings of noise alone, used to whiten the coils.
-        calibration: k-space measured apart for coil maps; shaped like `kspace`, zero elsewhere.
+        calibration: k-space measured apart for coil maps, on the image's grid and zero elsewhere.
         acquired: boolean (y, x) rectangle outside which k-space is zero padding; None if there is none.
-        crop: (y, x) size that the image is cut to, starting at (N − n) // 2; None keeps it whole.
+        crop: ([z,] y, x) size that the image is cut to, starting at (N − n) // 2; None keeps it whole.
+        readout: "x" or "y", the axis along which readouts run, where that is known.
         simulated: whether the k-space was computed from an image.
         notes: what was assumed or guessed so far, a line each.
+        warnings: reasons for doubt so far, a line each.
     """
 
     kspace: np.ndarray
     mask: np.ndarray
+    image_axes: str = "yx"
+    trajectory: np.ndarray | None = None
+    measured: np.ndarray | None = None
     reference: np.ndarray | None = None
     noise_samples: np.ndarray | None = None
     calibration: np.ndarray | None = None
     acquired: np.ndarray | None = None
-    crop: tuple[int, int] | None = None
+    crop: tuple[int, ...] | None = None
+    readout: str | None = None
     simulated: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    readout: str | None = None
 
     @classmethod
     def from_kspace(cls, kspace: Any, mask: Any = None, *, axes: str | None = None, **known: Any) -> "Scan":
-        """Check k-space and wrap it. `known` sets the other attributes.
+        """Check centred Cartesian k-space and wrap it. `known` sets the other attributes.
 
         Without a mask, exact zeros count as not measured, and empty borders as zero padding.
-        `axes` gives the array's order with the letters c, y and x.
+        `axes` gives the array's order with the letters c (coil), t (time), z, y and x.
         """
-        values = coils_first(checks.numeric_array("k-space", kspace), axes, "k-space")
-        plane = values.shape[-2:]
+        given = checks.numeric_array("k-space", kspace)
+        values = arranged(given, axes, "k-space")
+        grid = values.shape[1:]
         if mask is None:
-            mask = (values != 0).reshape(-1, *plane).any(axis=0)
+            mask = (values != 0).any(axis=0)
             if not mask.any():
-                mask = np.ones(plane, bool)
+                mask = np.ones(grid, bool)
             elif "acquired" not in known:
                 known["acquired"] = find_acquired(mask)
-        mask = checks.plane_mask(mask, plane)
+        else:
+            mask = arranged_mask(mask, axes, grid)
         acquired = known.get("acquired")
         if acquired is not None:
             mask = checks.plane_mask(mask & acquired)
             size = checks.size_text([acquired.any(axis=1).sum(), acquired.any(axis=0).sum()])
             note = f"k-space is zero-padded: the middle {size} was acquired, and the rest stays empty"
             known["notes"] = (*known.get("notes", ()), note)
-        measured = np.zeros(values.shape, np.result_type(values, np.complex64))
-        np.copyto(measured, values, where=mask)
-        checks.finite("measured k-space", measured, "leave such samples out of the mask")
-        return cls(kspace=measured, mask=mask.copy(), **known)
+        return cls(
+            kspace=_measured_only(values, mask), mask=mask.copy(), image_axes=image_axes_of(axes), **known
+        )
 
     @classmethod
-    def from_image(cls, image: Any, *, notes: tuple[str, ...] = ()) -> "Scan":
-        """The fully sampled scan of a (y, x) image, which becomes its reference."""
-        values = checks.finite("the image", checks.numeric_array("the image", image))
-        if values.ndim != 2:
+    def from_samples(
+        cls, samples: Any, trajectory: Any, shape: Any, *, measured: Any = None, **known: Any
+    ) -> "Scan":
+        """Check samples off the grid and wrap them. `known` sets the other attributes.
+
+        Args:
+            samples: ([coil,] …), with the trajectory's leading shape.
+            trajectory: (…, 2 or 3), in cycles per field of view; its columns follow the image's axes.
+            shape: the image's. With one axis more than the trajectory has columns, the first is time.
+            measured: booleans that broadcast to the trajectory's leading shape; by default all count.
+        """
+        shape, values = checks.shape(shape), checks.numeric_array("the samples", samples)
+        points = checks.trajectory(trajectory, shape)
+        leading, ndim = points.shape[:-1], points.shape[-1]
+        if leading not in (values.shape, values.shape[1:]):
             raise InputError(
-                f"an image must have two axes (y, x), not shape {values.shape}: "
-                "take one slice, or convert colour to grey"
+                f"the samples are {checks.size_text(values.shape)} but the trajectory is "
+                f"{checks.size_text(points.shape)}: give samples shaped {checks.size_text(leading)}, "
+                "or with coils before that"
             )
+        kept = np.ones(leading, bool) if measured is None else checks.broadcast_mask(measured, leading)
+        frames = points.reshape(shape[0] if len(shape) > ndim else 1, -1, ndim)
+        mask = np.zeros((len(frames), np.prod(shape[-ndim:])), bool)
+        for drawn, frame, counted in zip(mask, frames, kept.reshape(len(frames), -1), strict=True):
+            drawn[nearest_cells(frame[counted], shape[-ndim:])] = True
+        return cls(
+            kspace=_measured_only(values.reshape(-1, *leading), kept),
+            mask=mask.reshape(shape),
+            image_axes="t" * (len(shape) - ndim) + "zyx"[-ndim:],
+            trajectory=points,
+            measured=None if kept.all() else kept.copy(),
+            **known,
+        )
+
+    @classmethod
+    def from_image(cls, image: Any, *, axes: str | None = None, notes: tuple[str, ...] = ()) -> "Scan":
+        """The fully sampled scan of an image, which becomes its reference. It is (y, x) by default."""
+        values = checks.finite("the image", checks.numeric_array("the image", image))
+        if (values.ndim != 2 and axes is None) or "c" in str(axes):
+            fact = f"an image must have two axes (y, x), not shape {values.shape}"
+            cure = "take one slice, convert colour to grey, or name a series with {}"
+            raise InputError(Remark(fact, cure, option="axes", value="tyx"))
+        values, letters = arranged(values, axes, "the image")[0], image_axes_of(axes)
+        kspace = to_kspace(values, tuple(range(letters.startswith("t") - len(letters), 0)))
         full = np.ones(values.shape, bool)
-        return cls(kspace=to_kspace(values), mask=full, reference=values, simulated=True, notes=notes)
+        return cls(
+            kspace=kspace, mask=full, image_axes=letters, reference=values, simulated=True, notes=notes
+        )
+
+    @cached_property
+    def acquisition(self) -> "Acquisition":
+        """How the samples were measured: what the methods ask, in place of the mask or the trajectory."""
+        if self.trajectory is None:
+            from csimage.imaging.acquisition.cartesian import Cartesian
+
+            return Cartesian(self.mask, self.image_axes)
+        from csimage.imaging.acquisition.off_grid import OffGrid
+
+        return OffGrid(self.trajectory, self.mask.shape, self.image_axes, self.measured)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "acquisition"}
+
+    @property
+    def by_coil(self) -> np.ndarray:
+        """`kspace` with its first axis of coils, even if there is only one."""
+        ndim = self.mask.ndim if self.trajectory is None else self.trajectory.ndim - 1
+        return self.kspace if self.kspace.ndim > ndim else self.kspace[None]
 
     @property
     def coils(self) -> int:
         """The number of receive coils."""
-        return 1 if self.kspace.ndim == 2 else len(self.kspace)
+        return len(self.by_coil)
 
     @property
-    def image_shape(self) -> tuple[int, int]:
-        """The (y, x) size of the reconstructed image."""
-        rows, columns = self.mask.shape
-        return (rows, columns) if self.crop is None else (min(rows, self.crop[0]), min(columns, self.crop[1]))
+    def frames(self) -> int:
+        """The length of the time axis; 1 if there is none."""
+        return len(self.mask) if self.image_axes.startswith("t") else 1
+
+    @property
+    def image_shape(self) -> tuple[int, ...]:
+        """The size of the reconstructed image."""
+        grid, crop = self.mask.shape, self.crop or ()
+        return (*grid[: len(grid) - len(crop)], *map(min, grid[len(grid) - len(crop) :], crop))
 
     @property
     def unpadded_shape(self) -> tuple[int, ...]:
@@ -94,41 +174,45 @@ class Scan:
         if self.acquired is None:
             return self.mask.shape
         offsets = (
-            np.flatnonzero(self.acquired.any(axis=1 - a)) - n // 2 for a, n in enumerate(self.mask.shape)
+            np.flatnonzero(self.acquired.any(axis=1 - a)) - n // 2 for a, n in enumerate(self.acquired.shape)
         )
-        return tuple(int(max(-2 * used[0], 2 * used[-1] + 1)) for used in offsets)
+        return (*self.mask.shape[:-2], *(int(max(-2 * used[0], 2 * used[-1] + 1)) for used in offsets))
 
     @property
     def acceleration(self) -> float:
-        """Grid points per measured sample. Zero padding does not count."""
-        points = self.mask.size if self.acquired is None else np.count_nonzero(self.acquired)
-        return float(points / np.count_nonzero(self.mask))
+        """Grid points for each that holds a sample. Zero padding does not count."""
+        share = 1 if self.acquired is None else self.acquired.mean()
+        return float(round(self.mask.size * share) / np.count_nonzero(self.mask))
 
     @property
     def is_full(self) -> bool:
-        """Whether nothing is missing but a few scattered outer samples, such as rounding turns into zeros."""
-        if self.acceleration >= 1.02:
+        """Whether the whole grid is measured, but for a few scattered outer samples that rounded to zero."""
+        if self.trajectory is not None or self.acceleration >= _NEARLY_FULL:
             return False
         missing = ~self.mask if self.acquired is None else self.acquired & ~self.mask
         if not missing.any():
             return True
-        scattered = all((missing.mean(axis=axis) < 0.25).all() for axis in (0, 1))
-        return bool(scattered and radius(missing.shape)[missing].min() > 0.1)
+        scattered = all((missing.mean(axis=axis) < 0.25).all() for axis in (-2, -1))
+        distances = radius(missing.shape[self.image_axes.startswith("t") :])
+        return bool(scattered and np.broadcast_to(distances, missing.shape)[missing].min() > 0.1)
 
     def __repr__(self) -> str:
-        size = checks.size_text(self.mask.shape)
-        return f"<Scan {size}, {self.coils} coil(s), {self.acceleration:.3g}× accelerated>"
-
-
-def coils_first(values: np.ndarray, axes: str | None, name: str) -> np.ndarray:
-    """The array as (coil, y, x), or (y, x) if it has one coil."""
-    if values.ndim not in (2, 3):
-        raise InputError(
-            f"{name} must be (y, x) or (coil, y, x), not shape {values.shape}: give one slice at a time"
+        size = checks.size_text(self.mask.shape) + (
+            "" if self.image_axes == "yx" else f" ({self.image_axes})"
         )
-    usual = "cyx"[-values.ndim :]
-    if axes is not None:
-        if not isinstance(axes, str) or sorted(axes) != sorted(usual):
-            raise InputError(f"axes {axes!r} does not fit shape {values.shape}: give an order of {usual!r}")
-        values = values.transpose([axes.index(letter) for letter in usual])
-    return values[0] if values.ndim == 3 and len(values) == 1 else values
+        where = "" if self.trajectory is None else " off the grid"
+        return f"<Scan {size}{where}, {self.coils} coil(s), {self.acceleration:.3g}× accelerated>"
+
+
+def adjoint_image(scan: Scan) -> np.ndarray:
+    """The uncropped image by zero filling or gridding; the root sum of squares of many coils."""
+    images = scan.acquisition.adjoint(scan.by_coil)
+    return images[0] if len(images) == 1 else root_sum_of_squares(images)
+
+
+def _measured_only(values: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """(coil, …) values as a scan holds them: complex, zero if not measured, one coil without its axis."""
+    values = values[0] if len(values) == 1 else values
+    kspace = np.zeros(values.shape, np.result_type(values, np.complex64))
+    np.copyto(kspace, values, where=measured)
+    return checks.finite("measured k-space", kspace, "leave such samples out of the mask")

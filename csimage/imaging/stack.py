@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from csimage.checks import size_text
-from csimage.errors import InputError
+from csimage.errors import InputError, message_of, prefixed
+from csimage.imaging.coupling import Coupled, maps_at
 from csimage.imaging.options import Options
-from csimage.imaging.reconstruction import reconstruct_scan
+from csimage.imaging.pipeline import reconstruct_scan
 from csimage.imaging.result import Callback, Progress, Result
+from csimage.imaging.sampling import Sampling, noise_seed  # noqa: F401
 from csimage.imaging.scan import Scan
-from csimage.imaging.simulation import Sampling
 from csimage.imaging.volume import Volume
 from csimage.threads import parallel_map, thread_count
 
@@ -53,6 +54,7 @@ def reconstruct_volume(
 ) -> Result:
     """Reconstruct every slice, or those listed in `slices`, into one (slice, y, x) image.
 
+    `maps` may be a function of the slice's index.
     `callback` is called after each slice, by one thread at a time, with the count of finished slices as its
     iteration. If it returns True, or `stop` is set, the slices under way end early and the rest stay zero.
     `on_slice(index, scan, result)` runs on the thread that made the slice, before its scan is dropped.
@@ -73,7 +75,8 @@ def reconstruct_volume(
         try:
             with naming_slice(index, len(volume)):
                 scan = volume[index]
-                result = team.solve(scan, options, maps=maps_at(maps, index, len(volume)), callback=must_end)
+                own = maps(index) if callable(maps) else maps_at(maps, index, len(volume))
+                result = team.solve(scan, options, maps=own, callback=must_end)
                 if on_slice is not None:
                     on_slice(index, scan, result)
                 with lock:
@@ -96,22 +99,35 @@ def reconstruct_volume(
     return replace(whole, seconds=time.perf_counter() - started)
 
 
-def noise_seed(seed: int, index: int, count: int) -> int:
-    """The seed of the noise in one slice among `count`. No two slices share one, whatever their `seed`."""
-    return seed * count + index
+def reconstruct_coupled(
+    coupled: Coupled, options: Options, *, callback: Callback | None = None, workers: Workers | None = None
+) -> Result:
+    """Reconstruct each group into one (slice, y, x) image. A lone group reports its iterations."""
+
+    def follow(progress: Progress) -> object:
+        assert callback is not None
+        return callback(replace(progress, _image=lambda: as_planes(progress.image)))
+
+    lone = len(coupled.volume) == 1 and (coupled.is_joined or coupled.volume.depth > 1)
+
+    def as_planes(image: np.ndarray) -> np.ndarray:
+        planes = coupled.planes(image[None] if lone else image)
+        return planes[0] if lone and not coupled.is_joined else planes
+
+    report = None if callback is None else follow
+    if lone:
+        result = (workers or Workers()).solve(
+            coupled.volume[0], options, maps=coupled.maps(0), callback=report
+        )
+    else:
+        result = reconstruct_volume(
+            coupled.volume, options, maps=coupled.maps, callback=report, workers=workers
+        )
+    return replace(result, image=as_planes(result.image))
 
 
 def sample_slice(sampling: Sampling, scan: Scan, options: Options, index: int, count: int) -> Scan:
-    """`sampling.apply` for one slice among `count`: all get the same mask, and each its own noise."""
-    if sampling.noise and count > 1:
-        seed = noise_seed(sampling.seed, index, count)
-        sampling = replace(sampling, mask=sampling.pattern(scan), seed=seed)
-    return sampling.apply(scan, options)
-
-
-def maps_at(maps: Any, index: int, count: int) -> Any:
-    """The coil maps of one slice among `count`: its own, if `maps` is (slice, [set,] coil, y, x)."""
-    return maps[index] if np.ndim(maps) >= 4 and len(maps) == count > 1 else maps
+    return sampling.apply_to_slice(scan, options, index, count)
 
 
 @contextmanager
@@ -121,7 +137,7 @@ def naming_slice(index: int, count: int) -> Iterator[None]:
         yield
     except InputError as error:
         if count > 1:
-            error.args = (f"slice {index}: {error}",)
+            error.args = (prefixed(f"slice {index}: ", message_of(error)),)
         raise
 
 
@@ -169,7 +185,7 @@ def _condensed(lines_by_slice: dict[int, tuple[str, ...]]) -> tuple[str, ...]:
             condensed.append(line)
         else:
             others = f" (and {len(examples) - 1} more like it)" if len(examples) > 1 else ""
-            condensed.append(f"slice {first}{others}: {line}")
+            condensed.append(prefixed(f"slice {first}{others}: ", line))
     return tuple(condensed)
 
 

@@ -21,12 +21,18 @@ class Geometry:
         affine: 4×4, from (x, y, slice) indices to RAS+ millimetres; None if the position is unknown.
         headers: what a writer of the source's own format needs to derive a new file from it.
         frame_time: seconds from one frame of a series to the next, if known.
+        slice_affines: (slice, 4, 4), each slice's own, where they form no even parallel stack.
+        echo_times: milliseconds, along the axis of echoes.
+        thickness: a slice's, in millimetres, where it is not the step between slices.
     """
 
     spacing: tuple[float, float, float] = (1.0, 1.0, 1.0)
     affine: np.ndarray | None = None
     headers: Any = None
     frame_time: float | None = None
+    slice_affines: np.ndarray | None = None
+    echo_times: tuple[float, ...] = ()
+    thickness: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,7 +60,7 @@ class Volume:
 
     read: Callable[[int], Scan]
     stack: Mapping[str, int]
-    plane: tuple[int, int]
+    plane: tuple[int, ...]
     depth: int = 1
     time_axis: str | None = None
     depth_axis: str | None = None

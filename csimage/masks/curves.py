@@ -7,12 +7,13 @@ import numpy as np
 
 from csimage import checks
 from csimage.masks.budget import Budget, grid_shape
+from csimage.trajectories.curves import GOLDEN_SECTION
 
 
-def _spokes(centre: np.ndarray, count: int) -> np.ndarray:
+def _spokes(centre: np.ndarray, count: int, offset: int) -> np.ndarray:
     mask = centre.copy()
     reach = [(n - 1) // 2 for n in mask.shape]
-    for angle in np.arange(count) * np.pi / count:
+    for angle in (np.arange(count) + offset * GOLDEN_SECTION % 1) * np.pi / count:
         direction = np.array([np.sin(angle) * (reach[0] or 1e-9), np.cos(angle) * (reach[1] or 1e-9)])
         major = int(np.argmax(abs(direction)))
         steps = np.arange(-reach[major], reach[major] + 1)
@@ -29,19 +30,26 @@ def radial(
     seed: int = 0,
     center: int | None = None,
     spokes: int | None = None,
+    offset: int = 0,
 ) -> np.ndarray:
-    """Evenly turned lines through the centre: as many as come nearest to the rate, or `spokes` of them."""
+    """Evenly turned lines through the centre: as many as come nearest to the rate, or `spokes` of them.
+
+    Each `offset`, such as the number of a frame, turns them into the widest gaps that the smaller ones leave.
+    """
+    offset = checks.whole_number("offset", offset)
     budget = Budget(grid_shape(shape, (2,)), acceleration if spokes is None else 1, seed, center)
     if spokes is not None:
-        return _spokes(budget.centre, checks.whole_number("spokes", spokes, 1))
+        return _spokes(budget.centre, checks.whole_number("spokes", spokes, 1), offset)
     if budget.count == budget.centre.size:
         return np.ones(budget.shape, bool)
 
-    def excess(count: int) -> int:
-        return int(_spokes(budget.centre, count).sum()) - budget.count
+    def surplus(count: int) -> int:
+        return int(_spokes(budget.centre, count, offset).sum()) - budget.count
 
-    enough = bisect_left(range(4 * max(budget.shape)), 0, lo=1, key=excess)
-    return _spokes(budget.centre, min({max(1, enough - 1), enough}, key=lambda count: abs(excess(count))))
+    enough = bisect_left(range(4 * max(budget.shape)), 0, lo=1, key=surplus)
+    return _spokes(
+        budget.centre, min({max(1, enough - 1), enough}, key=lambda count: abs(surplus(count))), offset
+    )
 
 
 def spiral(

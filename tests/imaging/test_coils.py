@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import csimage as cs
-from csimage.imaging.coils.encoding import Encoding
-from csimage.imaging.coils.mixing import choose_mixing, mixed, whitening
+from csimage.imaging.acquisition.cartesian import Cartesian
+from csimage.imaging.coils.compression import choose_compression, mixed, whitening
 from csimage.imaging.noise import estimate_noise
 from csimage.imaging.options import METHODS
 from csimage.imaging.simulation import coil_maps
@@ -45,7 +45,7 @@ def test_maps_match_the_simulated_truth(shape):
 @pytest.mark.parametrize("shape", [(9, 7), (128, 128)])
 def test_the_fused_operator_is_masked_fourier_of_the_coil_images(shape):
     maps, images, mask = noise((2, 5, *shape)), noise((2, *shape), 1), cs.masks.random(shape, 2)
-    encoding = Encoding(maps, mask)
+    encoding = Cartesian(mask, "yx").operator(maps)
     expected = encoding.pack(centred_fft(np.einsum("scyx,syx->cyx", maps, images)))
     assert np.allclose(encoding @ images, expected)
     assert dot_test(encoding)
@@ -104,7 +104,7 @@ def test_noise_samples_help_where_one_coil_is_noisy(method):
 
 def test_compression_keeps_the_signal():
     scan = scan_of(coils=32)
-    mixing = choose_mixing(scan)
+    mixing = choose_compression(scan)
     restored = mixed(mixing.backward, mixed(mixing.forward, scan.kspace))
     assert len(mixing.forward) <= 12
     assert np.linalg.norm(restored - scan.kspace) < 0.02 * np.linalg.norm(scan.kspace)
@@ -113,7 +113,7 @@ def test_compression_keeps_the_signal():
 @pytest.mark.parametrize("coils", [1, 8])
 def test_noise_is_estimated(coils):
     scan = scan_of((128, 128), coils, noise=0.03)
-    assert estimate_noise(scan.kspace, scan.mask) == pytest.approx(0.03, rel=0.12)
+    assert estimate_noise(scan.by_coil, scan.acquisition) == pytest.approx(0.03, rel=0.12)
 
 
 def test_separate_calibration_lines_are_used():

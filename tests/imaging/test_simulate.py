@@ -3,7 +3,7 @@ import pytest
 
 import csimage as cs
 from csimage.imaging.options import Options
-from csimage.imaging.simulation import Sampling
+from csimage.imaging.sampling import Sampling
 from tests.support import centred_fft, centred_ifft, noise
 
 

@@ -1,17 +1,18 @@
-"""`auto` from scan to result: choose its strength, iterate, and put the measured samples back."""
+"""`auto` from scan to result: calibrate, estimate the noise, iterate, and restore the measured samples."""
 
-import math
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from csimage.errors import InputError
+from csimage.imaging.auto.consistency import consistency_weight, made_consistent
+from csimage.imaging.auto.own_prior import Denoiser, OwnPrior
 from csimage.imaging.auto.patch_kernels import SIZE
-from csimage.imaging.auto.putting_back import share_put_back, with_samples_put_back
-from csimage.imaging.auto.schedule import STEPS, estimates
-from csimage.imaging.baseline import norm
+from csimage.imaging.auto.patch_prior import PatchPrior
+from csimage.imaging.auto.prior import Prior, Setting
+from csimage.imaging.auto.schedule import estimates
 from csimage.imaging.coils.array import CoilArray
-from csimage.imaging.coils.encoding import Encoding
 from csimage.imaging.convex import solve_convex
 from csimage.imaging.grid import root_sum_of_squares
 from csimage.imaging.options import Options
@@ -22,34 +23,42 @@ _LEAST_GAIN = 0.3  # evening out weaker maps than this would amplify their noise
 _TYPICAL_NOISE, _MOST_ALLOWED = 0.035, 0.1  # as shares of the image's peak
 
 
-def solve_auto(scan: Scan, options: Options, maps: np.ndarray | None, callback: Callback | None) -> Result:
+def solve_auto(
+    scan: Scan,
+    options: Options,
+    maps: np.ndarray | None,
+    callback: Callback | None,
+    denoiser: Denoiser | None = None,
+) -> Result:
     """Run the automatic method."""
+    if denoiser is None and min(scan.acquisition.shape[-2:]) < SIZE:
+        return _convex_stand_in(scan, options, maps, callback)
+    acquisition, corrections = scan.acquisition.corrected(scan.by_coil)
     evened, gain = _evened_maps(scan, maps)
-    coils = CoilArray.of(scan, evened)
-    if coils.maps is None or min(scan.mask.shape) < SIZE:
-        return _without_patches(scan, options, maps, callback)
-    encoding = Encoding(coils.maps, scan.mask)
-    data = encoding.pack(coils.kspace)
-    scale = float(np.abs(data).max()) or 1.0
-    data = (data / scale).astype(np.complex64)
-    peak = float(np.abs(encoding.adjoint(data)).max()) or 1.0
-    data, scale = data / peak, scale * peak
-    noise = min(_MOST_ALLOWED, _noise_allowed(coils.noise / scale, scan.coils))
+    coils = CoilArray.of(scan, evened, acquisition)
+    if coils.maps is None:
+        if denoiser is not None:
+            raise InputError("a denoiser needs coil maps, and none can be found in this scan: give maps")
+        return _convex_stand_in(scan, options, maps, callback, coils)
+    data = acquisition.data_term(coils.maps, coils.kspace)
+    prior, noise = _prior(Setting(acquisition, data, options.real), denoiser), coils.noise / data.scale
 
     def finished(x: np.ndarray) -> tuple[np.ndarray, float, float]:
-        misfit = norm(data - encoding.forward(x)) / math.sqrt(data.size)
-        share = min(1.0, share_put_back(coils.noise / scale, misfit, scan) / options.strength)
-        image, residual = with_samples_put_back(scan, coils, x, scale, share, options.real)
-        return image if gain is None else image / gain, residual, share
+        weight = min(1.0, consistency_weight(noise, data.descent(x)[1], scan) / options.strength)
+        scaled = x.astype(scan.kspace.dtype) * data.scale
+        image, residual = made_consistent(scan.by_coil, acquisition, coils, scaled, weight, options.real)
+        return image if gain is None else image / gain, residual, weight
 
-    steps = estimates(encoding, data, scan.mask, noise=noise, strength=options.strength, real=options.real)
+    steps = estimates(
+        prior, noise=min(_MOST_ALLOWED, _noise_allowed(noise, scan.coils)), strength=options.strength
+    )
     for step, estimate in enumerate(steps, 1):
         preview = partial(lambda x: finished(x)[0], estimate[0])
-        if callback is not None and callback(Progress(iteration=step, total=STEPS, _image=preview)):
+        if callback is not None and callback(Progress(iteration=step, total=prior.steps, _image=preview)):
             break
     x, threshold = estimate
-    image, residual, put_back = finished(x)
-    chosen = {"noise": coils.noise, "threshold": threshold * scale, "put_back": put_back}
+    image, residual, weight = finished(x)
+    chosen = {"noise": coils.noise, "threshold": threshold * data.scale, "put_back": weight}
     return Result(
         image=image,
         method="auto",
@@ -57,11 +66,21 @@ def solve_auto(scan: Scan, options: Options, maps: np.ndarray | None, callback: 
         residual=residual,
         gap=None,
         iterations=step,
-        converged=step == STEPS,
-        stop_reason="schedule" if step == STEPS else "cancelled",
-        choices={**(coils.choices if scan.coils > 1 else {}), **chosen},
+        converged=step == prior.steps,
+        stop_reason="schedule" if step == prior.steps else "cancelled",
+        choices={**(coils.choices if scan.coils > 1 else {}), **corrections, **prior.choices(), **chosen},
         notes=coils.notes,
     )
+
+
+def _prior(setting: Setting, denoiser: Denoiser | None) -> Prior:
+    if denoiser is not None:
+        return OwnPrior(setting, denoiser)
+    if setting.acquisition.image_axes == "yx":
+        return PatchPrior(setting)
+    from csimage.imaging.auto.series import series_prior
+
+    return series_prior(setting)
 
 
 def _evened_maps(scan: Scan, maps: np.ndarray | None) -> tuple[np.ndarray | None, np.ndarray | None]:
@@ -70,7 +89,7 @@ def _evened_maps(scan: Scan, maps: np.ndarray | None) -> tuple[np.ndarray | None
     The filter expects the same noise everywhere, so the maps should be about equally strong everywhere.
     """
     if maps is None:
-        return np.ones((1, 1, *scan.mask.shape), np.complex64) if scan.coils == 1 else None, None
+        return np.ones((1, 1, *scan.acquisition.frame_shape), np.complex64) if scan.coils == 1 else None, None
     gain = root_sum_of_squares(maps[0])
     gain = np.maximum(gain, _LEAST_GAIN * gain.max() or 1)
     return maps / gain, gain
@@ -83,12 +102,16 @@ def _noise_allowed(measured: float, coils: int) -> float:
     return measured * min(1.2, (measured / _TYPICAL_NOISE) ** 0.3)
 
 
-def _without_patches(
-    scan: Scan, options: Options, maps: np.ndarray | None, callback: Callback | None
+def _convex_stand_in(
+    scan: Scan,
+    options: Options,
+    maps: np.ndarray | None,
+    callback: Callback | None,
+    coils: CoilArray | None = None,
 ) -> Result:
     """With no maps to be had, or no room for a patch, a loosely solved convex program stands in."""
     stand_in = Options(method="l1+tv", real=options.real, tol=1e-2, max_iter=200)
-    result = solve_convex(scan, stand_in, maps, callback)
+    result = solve_convex(scan, stand_in, maps, callback, coils)
     cancelled = result.stop_reason == "cancelled"
     return replace(
         result,

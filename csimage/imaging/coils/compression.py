@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csimage.imaging.grid import by_radius
 from csimage.imaging.scan import Scan
 from csimage.reduction import PCA
 
@@ -14,7 +13,7 @@ _CENTRAL_SAMPLES = 1024
 
 
 @dataclass(frozen=True, eq=False)
-class Mixing:
+class Compression:
     """`forward` is (virtual, coil); `backward` is (coil, virtual) and undoes it on the kept signal."""
 
     forward: np.ndarray
@@ -40,12 +39,12 @@ def whitening(noise_samples: np.ndarray | None, coils: int) -> np.ndarray | None
     return (directions * gains) @ directions.conj().T
 
 
-def choose_mixing(scan: Scan) -> Mixing:
+def choose_compression(scan: Scan) -> Compression:
     """Whiten where the scan has noise samples, then keep the principal components that hold the signal."""
     white = whitening(scan.noise_samples, scan.coils)
     forward = np.eye(scan.coils) if white is None else white
-    central = by_radius(scan.mask)[:_CENTRAL_SAMPLES]
-    samples = scan.kspace.reshape(scan.coils, -1)[:, central].T @ forward.T.astype(complex)
+    central = scan.acquisition.by_radius[: _CENTRAL_SAMPLES * scan.frames]
+    samples = scan.acquisition.samples(scan.by_coil, central).T @ forward.T.astype(complex)
     # Without its few huge samples' sway, the centre speaks for the whole image and not only for its mean.
     samples /= np.sqrt(np.linalg.norm(samples, axis=1, keepdims=True) + 1e-300)
     padding = np.zeros((max(0, scan.coils - len(samples)), scan.coils))
@@ -55,4 +54,4 @@ def choose_mixing(scan: Scan) -> Mixing:
     needed = int(np.searchsorted(signal, _SIGNAL_KEPT * signal[-1])) + 1
     count = min(max(1, np.count_nonzero(shares > 1e-12)), max(_ALWAYS_KEPT, needed), _MOST_KEPT)
     components = analysis.components_[:count].conj()
-    return Mixing(components @ forward, np.linalg.solve(forward, components.conj().T), white is not None)
+    return Compression(components @ forward, np.linalg.solve(forward, components.conj().T), white is not None)

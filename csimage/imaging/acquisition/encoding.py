@@ -1,0 +1,217 @@
+"""The one forward model, samples = acquisition(coil maps × image), and its misfit to the data."""
+
+import math
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from functools import cached_property
+
+import numpy as np
+
+from csimage.engine.problem import inner
+from csimage.imaging.acquisition import kernels
+from csimage.operators import Operator
+from csimage.simd import aligned_zeros, floats
+from csimage.threads import parallel_map, serial
+
+_CHUNK = 2**15  # floats of an image that one task combines
+_WORTH_THREADS = 2**16  # pixels in all coils, below which waking a thread takes longer than the work
+
+# Works in place on the image of a (frame, coil).
+CoilTask = Callable[[int, int, np.ndarray], object]
+
+
+class Sampler(ABC):
+    """Measures one coil's image of one frame, in whatever order and basis of the samples is fastest.
+
+    Attributes:
+        count: the number of samples.
+        weights: their density weights; None if all are 1.
+    """
+
+    count: int
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        return None
+
+    @abstractmethod
+    def pack(self, kspace: np.ndarray) -> np.ndarray:
+        """The scan's k-space of one coil and frame, as `measure` would give it. Norms are kept."""
+
+    @abstractmethod
+    def measure(self, image: np.ndarray, out: np.ndarray) -> None:
+        """Write the samples. The image is overwritten."""
+
+    @abstractmethod
+    def adjoint(self, samples: np.ndarray, out: np.ndarray) -> None:
+        """Write the image."""
+
+    @abstractmethod
+    def normal(self, image: np.ndarray) -> None:
+        """AᴴWA, in place."""
+
+    @abstractmethod
+    def restore(self, image: np.ndarray, samples: np.ndarray, weight: float) -> float:
+        """Move the image, in place, `weight` of the way to fitting the samples. Returns the misfit before."""
+
+    def norm(self, *, weighted: bool = False) -> float:
+        """An upper estimate of ‖A‖, or of ‖W½A‖."""
+        return 1.0
+
+
+class Encoding(Operator):
+    """From (set, [t,] [z,] y, x) images to (coil, sample), a frame or a coil to a thread.
+
+    Attributes:
+        maps: (set, coil, [z,] y, x), shared by all frames.
+        samplers: one for each frame.
+        spans: each frame's place along the samples.
+    """
+
+    def __init__(self, maps: np.ndarray, shape: tuple[int, ...], samplers: Sequence[Sampler]) -> None:
+        self.maps, self.samplers = maps, samplers
+        ends = np.cumsum([sampler.count for sampler in samplers]).tolist()
+        self.spans = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+        super().__init__((len(maps), *shape), (maps.shape[1], ends[-1]))
+        self._by_precision: dict[np.dtype, np.ndarray] = {}
+        self._thread = threading.local()
+
+    def pack(self, kspace: np.ndarray) -> np.ndarray:
+        """The scan's (coil, …) k-space as this operator's output."""
+        out = np.empty((len(kspace), self.output_shape[1]), kspace.dtype)
+        for coil, values in zip(out, kspace, strict=True):
+            frames = values.reshape(len(self.samplers), -1)
+            for sampler, span, frame in zip(self.samplers, self.spans, frames, strict=True):
+                coil[span] = sampler.pack(frame)
+        return out
+
+    def through_coils(
+        self, x: np.ndarray | None, task: CoilTask, out: np.ndarray | None, dtype: np.dtype
+    ) -> None:
+        """For each frame: make each coil's image of `x`, run the task on it, and combine them into `out`."""
+        if dtype not in self._by_precision:
+            self._by_precision[dtype] = floats(np.ascontiguousarray(self.maps, dtype))
+        maps, (sets, coils) = self._by_precision[dtype], self.maps.shape[:2]
+        by_frame, size = (sets, len(self.samplers), -1), 2 * self.maps[0, 0].size
+
+        def run(frame: int) -> None:
+            images = self._coil_images(dtype)
+            source = None if x is None else floats(np.ascontiguousarray(x.reshape(by_frame)[:, frame], dtype))
+
+            def run_coil(coil: int) -> None:
+                if source is not None:
+                    kernels.spread(maps, source, floats(images[coil]), coil)
+                task(frame, coil, images[coil])
+
+            parallel_map(run_coil, range(coils))
+            if out is not None:
+                target = out.reshape(by_frame)[:, frame]
+                combined = np.ascontiguousarray(target)
+                arrays = maps, floats(images), floats(combined), size
+                parallel_map(
+                    lambda at: kernels.combine(*arrays, at, min(size, at + _CHUNK)), range(0, size, _CHUNK)
+                )
+                if combined is not target:
+                    target[...] = combined
+
+        planes = coils * len(self.samplers)
+        with nullcontext() if planes > 1 and planes * size >= 2 * _WORTH_THREADS else serial():
+            parallel_map(run, range(len(self.samplers)))
+
+    def _coil_images(self, dtype: np.dtype) -> np.ndarray:
+        kept = vars(self._thread)
+        if dtype.name not in kept:
+            kept[dtype.name] = aligned_zeros(self.maps.shape[1:], dtype)
+        return kept[dtype.name]
+
+    def _forward_into(self, x: np.ndarray, out: np.ndarray) -> None:
+        def measure(frame: int, coil: int, image: np.ndarray) -> None:
+            self.samplers[frame].measure(image, out[coil, self.spans[frame]])
+
+        self.through_coils(x, measure, None, out.dtype)
+
+    def _adjoint_into(self, y: np.ndarray, out: np.ndarray) -> None:
+        samples = np.ascontiguousarray(y, out.dtype)
+
+        def fill(frame: int, coil: int, image: np.ndarray) -> None:
+            self.samplers[frame].adjoint(samples[coil, self.spans[frame]], image)
+
+        self.through_coils(None, fill, out, out.dtype)
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        out = np.empty(self.output_shape, np.result_type(x, np.complex64))
+        self._forward_into(x, out)
+        return out
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        out = np.empty(self.input_shape, np.result_type(y, np.complex64))
+        self._adjoint_into(y, out)
+        return out
+
+    def weighted_normal(self, x: np.ndarray) -> np.ndarray:
+        """AᴴWAx, where W holds the density weights."""
+        out = np.empty(self.input_shape, np.result_type(x, np.complex64))
+        self.through_coils(x, lambda frame, _, image: self.samplers[frame].normal(image), out, out.dtype)
+        return out
+
+    @cached_property
+    def largest_gain(self) -> float:
+        """The norm of multiplying by the maps."""
+        maps = self.maps.reshape(*self.maps.shape[:2], -1)
+        gram = np.einsum("scp,tcp->pst", maps.conj(), maps)
+        return float(np.sqrt(gram.real.max() if len(maps) == 1 else np.linalg.eigvalsh(gram).max()))
+
+    def norm(self, *, weighted: bool = False) -> float:
+        """An upper bound, and a close one wherever the centre of k-space is measured."""
+        return self.largest_gain * max(parallel_map(lambda each: each.norm(weighted=weighted), self.samplers))
+
+
+class DataTerm:
+    """½‖Ax − y‖², weighted by density, in single precision and in units where the image peaks at about 1.
+
+    Attributes:
+        scale: that unit, in the data's.
+        data: the (coil, sample) samples.
+        start: their weighted adjoint.
+    """
+
+    def __init__(self, encoding: Encoding, kspace: np.ndarray) -> None:
+        self.encoding = encoding
+        data = encoding.pack(kspace)
+        largest = float(np.abs(data).max()) or 1.0
+        self.data = (data / largest).astype(np.complex64)
+        self.start = encoding.adjoint(self._weighted(self.data))
+        peak = float(np.abs(self.start).max()) or 1.0
+        self.data /= peak
+        self.start /= peak
+        self.scale = largest * peak
+
+    def _weighted(self, samples: np.ndarray) -> np.ndarray:
+        return samples
+
+    @cached_property
+    def step_size(self) -> float:
+        """The longest gradient step that overshoots nowhere."""
+        return self.encoding.norm(weighted=True) ** -2
+
+    def normal(self, x: np.ndarray) -> np.ndarray:
+        """AᴴWAx."""
+        return self.encoding.weighted_normal(x)
+
+    def descent(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+        """The negative gradient AᴴW(y − Ax), and the root mean square misfit of a sample."""
+        encoding, out = self.encoding, np.empty_like(x)
+        powers = np.zeros((len(encoding.samplers), len(self.data)))
+
+        def subtract(frame: int, coil: int, image: np.ndarray) -> None:
+            sampler, samples = encoding.samplers[frame], self.data[coil, encoding.spans[frame]]
+            misfit = np.empty_like(samples)
+            sampler.measure(image, misfit)
+            np.subtract(samples, misfit, out=misfit)
+            powers[frame, coil] = inner(misfit, misfit)
+            sampler.adjoint(misfit, image)
+
+        encoding.through_coils(x, subtract, out, out.dtype)
+        return out, math.sqrt(powers.sum() / self.data.size)

@@ -1,0 +1,256 @@
+"""Samples off the grid, at the points of a trajectory."""
+
+import math
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from csimage.engine.conjugate_gradients import conjugate_gradients
+from csimage.engine.problem import inner, length
+from csimage.imaging.acquisition import gradient_delays
+from csimage.imaging.acquisition.base import Acquisition
+from csimage.imaging.acquisition.encoding import DataTerm, Encoding, Sampler
+from csimage.imaging.grid import middle, nearest_cells, norm
+from csimage.operators import Operator
+from csimage.operators.fft import to_kspace
+from csimage.operators.nonuniform import NonuniformFourier, PointTransform
+from csimage.operators.toeplitz import Toeplitz
+from csimage.threads import parallel_map
+
+_POWER_STEPS, _NORM_MARGIN = 6, 1.05  # the power method nears a norm from below
+# Least squares stops at this share of its first squared residual, or after so many steps: more add noise.
+_FITTED, _FITTING_STEPS = 1e-7, 15
+_CALIBRATION_SIDES = (32, 28, 24, 20, 16, 14, 12)
+_LEAST_COVERED = 0.8  # the share of a calibration block's cells, at its rim, that must hold a sample
+
+
+class PointSampler(Sampler):
+    """The measured points of one frame."""
+
+    def __init__(self, points: np.ndarray, shape: tuple[int, ...], index: np.ndarray) -> None:
+        self._transform, self._index, self.count = PointTransform(points, shape), index, len(points)
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self._transform.density_weights
+
+    @cached_property
+    def _toeplitz(self) -> Toeplitz:
+        return self._transform.normal(self.weights)
+
+    def pack(self, kspace: np.ndarray) -> np.ndarray:
+        return kspace.take(self._index)
+
+    def measure(self, image: np.ndarray, out: np.ndarray) -> None:
+        self._transform.forward(image, out)
+
+    def adjoint(self, samples: np.ndarray, out: np.ndarray) -> None:
+        self._transform.adjoint(samples, out)
+
+    def normal(self, image: np.ndarray) -> None:
+        self._toeplitz.convolve(image)
+
+    def restore(self, image: np.ndarray, samples: np.ndarray, weight: float) -> float:
+        misfit = samples - self._transform.forward(image, np.empty(self.count, image.dtype))
+        if weight:
+            image += self._transform.adjoint(weight * self.weights * misfit, np.empty_like(image))
+        return norm(misfit)
+
+    def norm(self, *, weighted: bool = False) -> float:
+        return self._weighted_norm if weighted else self._plain_norm
+
+    @cached_property
+    def _weighted_norm(self) -> float:
+        noise = np.random.default_rng(0).standard_normal(self._transform.shape, np.float32)
+        return _norm_of(self._toeplitz, noise)
+
+    @cached_property
+    def _plain_norm(self) -> float:
+        """Samples crowd at the centre of nearly every trajectory, so a flat image is a head start."""
+        noise = np.random.default_rng(0).standard_normal(self._transform.shape, np.float32)
+        return _norm_of(self._transform.normal(), 1 + noise)
+
+    def least_squares(self, samples: np.ndarray, out: np.ndarray) -> None:
+        """Weighted conjugate gradients from zero."""
+        scale = float(np.abs(samples).max(initial=0)) or 1.0
+        residual = self._transform.adjoint(self.weights * samples / scale, np.empty_like(out))
+
+        def normal(direction: np.ndarray) -> np.ndarray:
+            self.normal(product := direction.copy())
+            return product
+
+        out.fill(0)
+        for left in islice(conjugate_gradients(normal, out, residual), _FITTING_STEPS):
+            if left < _FITTED:
+                break
+        out *= scale
+
+
+def _norm_of(normal: Toeplitz, start: np.ndarray) -> float:
+    image, gain = start.astype(np.complex64), length(start.astype(np.complex64))
+    for _ in range(_POWER_STEPS):
+        image /= gain or 1.0
+        normal.convolve(image)
+        gain = length(image)
+    return math.sqrt(_NORM_MARGIN * gain)
+
+
+class OffGrid(Acquisition):
+    """The points of a ([t,] …, 2 or 3) trajectory, or those of them that `measured` marks."""
+
+    is_orthogonal = False
+
+    def __init__(
+        self,
+        trajectory: np.ndarray,
+        shape: tuple[int, ...],
+        image_axes: str,
+        measured: np.ndarray | None = None,
+    ) -> None:
+        super().__init__(
+            shape, image_axes, np.ones(trajectory.shape[:-1], bool) if measured is None else measured
+        )
+        self.trajectory = trajectory
+
+    @cached_property
+    def _points(self) -> np.ndarray:
+        return self.trajectory.reshape(-1, len(self.frame_shape))[self._index]
+
+    @cached_property
+    def _cells(self) -> np.ndarray:
+        """The flat index on the whole grid that lies nearest to each sample."""
+        frame = np.repeat(np.arange(self.frames), self.frame_counts)
+        return nearest_cells(self._points, self.frame_shape) + frame * math.prod(self.frame_shape)
+
+    def _binned(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self._cells, values, math.prod(self.shape)).reshape(self.shape)
+
+    @cached_property
+    def radii(self) -> np.ndarray:
+        return np.linalg.norm(self._points / np.array(self.frame_shape) * 2, axis=1)
+
+    @cached_property
+    def density_weights(self) -> np.ndarray:
+        return np.concatenate(parallel_map(lambda sampler: sampler.weights, self._samplers))
+
+    @cached_property
+    def noise_spectrum(self) -> np.ndarray:
+        return self._binned(self.density_weights**2).astype(np.float32)
+
+    @cached_property
+    def _samplers(self) -> list[PointSampler]:
+        points = np.split(self._points, np.cumsum(self.frame_counts)[:-1])
+        indices = map(np.flatnonzero, self._measured.reshape(self.frames, -1))
+        return [PointSampler(each, self.frame_shape, at) for each, at in zip(points, indices, strict=True)]
+
+    @property
+    def samplers(self) -> list[Sampler]:
+        return list(self._samplers)
+
+    def transform(self, coils: int | None = None) -> Operator:
+        everywhere = NonuniformFourier(self.trajectory, self.shape, coils=coils)
+        return (
+            everywhere
+            if self._measured.all()
+            else _Kept(everywhere.output_shape, self._measured) @ everywhere
+        )
+
+    def _each_image(self, kspace: np.ndarray, make: Any) -> np.ndarray:
+        weights = self.density_weights  # found once, before the threads part
+        out = np.empty((len(kspace), self.frames, *self.frame_shape), kspace.dtype)
+        values = kspace.reshape(len(kspace), self.frames, -1)
+
+        def run(at: tuple[int, ...]) -> None:
+            sampler = self._samplers[at[1]]
+            make(sampler, sampler.pack(values[at]), out[at])
+
+        parallel_map(run, np.ndindex(out.shape[:2]) if weights.size else ())
+        return out.reshape(len(kspace), *self.shape)
+
+    def adjoint(self, kspace: np.ndarray) -> np.ndarray:
+        return self._each_image(kspace, lambda each, samples, out: each.adjoint(each.weights * samples, out))
+
+    def least_squares(self, kspace: np.ndarray) -> np.ndarray:
+        return self._each_image(kspace, PointSampler.least_squares)
+
+    def drawn(self, kspace: np.ndarray) -> np.ndarray:
+        grid = np.zeros((len(kspace), math.prod(self.shape)), kspace.dtype)
+        grid[:, self._cells] = self.samples(kspace)
+        return grid.reshape(len(kspace), *self.shape)
+
+    def calibration(self, kspace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The dense centre of all frames together, fitted by a small image for each coil."""
+        sides = self._dense_sides()
+        small = tuple(
+            2 * (3 * side // 4) if side < n else n for side, n in zip(sides, self.frame_shape, strict=True)
+        )
+        near = np.flatnonzero((abs(self._points) <= np.array(small) / 2).all(axis=1))
+        centre = OffGrid(self._points[near], small, self.image_axes.removeprefix("t"))
+        out, known = (
+            np.zeros((len(kspace), *self.frame_shape), kspace.dtype),
+            np.zeros(self.frame_shape, bool),
+        )
+        if near.size:
+            fitted = to_kspace(centre.least_squares(self.samples(kspace, near)), tuple(range(-len(small), 0)))
+            out[:, *middle(self.frame_shape, sides)] = fitted[:, *middle(small, sides)]
+            known[middle(self.frame_shape, sides)] = True
+        return out, known
+
+    def _dense_sides(self) -> tuple[int, ...]:
+        """The largest block about the centre whose rim is nearly all sampled, or else the smallest."""
+        covered = self._binned(np.ones(self.count)).reshape(-1, *self.frame_shape).sum(axis=0) > 0
+        for side in _CALIBRATION_SIDES:
+            sides = tuple(min(n, side) for n in self.frame_shape)
+            block = covered[middle(self.frame_shape, sides)]
+            inside = block[(slice(2, -2),) * block.ndim]
+            if block.sum() - inside.sum() >= _LEAST_COVERED * (block.size - inside.size):
+                break
+        return sides
+
+    def corrected(self, kspace: np.ndarray) -> tuple[Acquisition, dict[str, Any]]:
+        spokes = self.trajectory.reshape(self.frames, -1, *self.trajectory.shape[-2:])
+        samples = kspace.reshape(len(kspace), *spokes.shape[:-1])
+        delays = gradient_delays.estimate(spokes, samples, self._measured.reshape(spokes.shape[:-1]))
+        if delays is None:
+            return self, {}
+        moved = gradient_delays.delayed(self.trajectory, delays)
+        chosen = {"gradient_delays": [round(float(delay), 3) for delay in delays]}
+        return OffGrid(moved, self.shape, self.image_axes, self._measured), chosen
+
+    def data_term(self, maps: np.ndarray, kspace: np.ndarray) -> DataTerm:
+        return _ToeplitzTerm(self.operator(maps), kspace, self.density_weights)
+
+
+class _ToeplitzTerm(DataTerm):
+    """Never goes back to the samples, so a step costs the same for any number of them."""
+
+    def __init__(self, encoding: Encoding, kspace: np.ndarray, weights: np.ndarray) -> None:
+        self._weights = weights
+        super().__init__(encoding, kspace)
+        self._energy = inner(self.data, self._weighted(self.data))
+
+    def _weighted(self, samples: np.ndarray) -> np.ndarray:
+        return samples * self._weights
+
+    def descent(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+        descent = self.start - self.normal(x)
+        power = self._energy - inner(x, self.start) - inner(x, descent)
+        return descent, math.sqrt(max(power, 0.0) / (len(self.data) * self._weights.sum(dtype=float)))
+
+
+class _Kept(Operator):
+    """Sets the samples that were not measured to zero."""
+
+    is_real = is_partial_isometry = True
+
+    def __init__(self, shape: tuple[int, ...], measured: np.ndarray) -> None:
+        super().__init__(shape, shape)
+        self._measured = measured
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        return np.where(self._measured, x, 0)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self.forward(y)
