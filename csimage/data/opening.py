@@ -1,19 +1,17 @@
 """Open any source as a volume."""
 
-import os
 from dataclasses import replace
 from importlib import import_module
-from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from csimage import checks
 from csimage.data.atomic import PathLike
 from csimage.data.detect.sniffing import FORMATS, identify
 from csimage.data.faults import reading
-from csimage.data.request import Request
+from csimage.data.request import OPTION_NAMES, Request, as_path
 from csimage.data.samples import sample
-from csimage.errors import InputError
+from csimage.errors import InputError, Remark
 
 if TYPE_CHECKING:
     from csimage.imaging.scan import Scan
@@ -36,22 +34,20 @@ def load(
     axes: str | None = None,
     var: str | None = None,
     series: str | int | None = None,
+    **options: Any,
 ) -> "Scan | Volume":
     """Read a file, a DICOM folder or "sample:NAME": a Scan if it has one slice or `slice` picks one.
 
-    The format is told by content. What had to be guessed is in `notes`; these keywords settle it instead.
+    The format is told by content. What had to be guessed is in `notes`; the keywords settle it instead.
 
     Args:
         slice: the index of the one slice to read, from 0; negative counts from the end.
-        domain: "image" or "kspace".
-        axes: a letter for each axis of an array: c coil, s slice, y and x, and z in 3-D k-space.
-        var: the name of the variable or data set to read.
-        series: which DICOM series, or which measurement of a raw file.
+        domain, axes, var, series, options: the attributes of `ReadingOptions`.
 
     Raises:
         InputError: the source cannot be read, or could be read in several ways.
     """
-    volume = open_volume(source, domain=domain, axes=axes, var=var, series=series)
+    volume = open_volume(source, domain=domain, axes=axes, var=var, series=series, **options)
     count = len(volume)
     if slice is None:
         return volume[0] if count == 1 else volume
@@ -67,18 +63,17 @@ def open_volume(
     axes: str | None = None,
     var: str | None = None,
     series: str | int | None = None,
+    **options: Any,
 ) -> "Volume":
     """Like `load`, but always a Volume, even of one slice. Slices are read when they are asked for."""
-    from csimage.data import images
     from csimage.data.detect import arrays
 
-    if domain is not None:
-        checks.choice("domain", domain, ("image", "kspace"))
-    request = Request(as_path(source), domain, axes, var, None if series is None else str(series))
+    for name in options:
+        checks.choice("option", name, OPTION_NAMES)
+    options |= {"domain": domain, "axes": axes, "var": var, "series": series}
+    request = Request(as_path(source), **options)
     if isinstance(source, str) and source.startswith("sample:"):
-        image = sample(source.removeprefix("sample:"))
-        volume = images.image_volume(lambda _: image.copy(), {"slice": 1}, image.shape, format="sample")
-        return _finished(volume, request, "sample")
+        return _finished(_sample_volume(source.removeprefix("sample:")), request, "sample")
     with reading(request.path):
         kind, path = identify(request.path)
     request = replace(request, path=path)
@@ -91,13 +86,14 @@ def open_volume(
         return _finished(replace(volume, files=volume.files or (path,)), request, FORMATS[kind])
 
 
-def as_path(source: PathLike) -> Path:
-    """A user's name for a file."""
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"expected the name of a file, not {type(source).__name__}: give a string or a path")
-    if source == "":
-        raise InputError("the file name is empty: give the name of a file")
-    return Path(os.path.expanduser(source))  # noqa: PTH111 (pathlib's raises on an unknown user)
+def _sample_volume(name: str) -> "Volume":
+    from csimage.data.images import image_volume
+
+    image = sample(name)
+    if image.ndim == 2:
+        return image_volume(lambda _: image.copy(), {"slice": 1}, image.shape, format="sample")
+    series = {"time_axis": "time", "always_coupled": True, "format": "sample"}
+    return image_volume(lambda at: image[at].copy(), {"time": len(image)}, image.shape[1:], **series)
 
 
 def format_module(kind: str) -> ModuleType:
@@ -109,7 +105,7 @@ def _finished(volume: "Volume", request: Request, kind: str) -> "Volume":
     """The volume with its notes on every scan, and with late failures reported like early ones."""
     if request.domain not in (None, volume.domain):
         held = "images" if volume.domain == "image" else "k-space"
-        raise InputError(f"{volume.format} data is always {held}: leave out --domain")
+        raise InputError(Remark(f"{volume.format} data is always {held}", "leave out {}", option="domain"))
     # Not an error, since one set of flags serves all the files of a batch.
     notes = volume.notes + tuple(
         f"--{option} has no effect on {volume.format} data"
@@ -120,6 +116,7 @@ def _finished(volume: "Volume", request: Request, kind: str) -> "Volume":
     def read(index: int) -> "Scan":
         with reading(request.path, kind):
             scan = volume.read(index)
-        return replace(scan, notes=tuple(dict.fromkeys(notes + scan.notes)))
+        warnings = tuple(dict.fromkeys(volume.warnings + scan.warnings))
+        return replace(scan, notes=tuple(dict.fromkeys(notes + scan.notes)), warnings=warnings)
 
     return replace(volume, read=read, notes=notes)

@@ -9,8 +9,7 @@ import h5py
 import numpy as np
 
 from csimage.data import limits
-from csimage.data.formats.hdf5 import opened, stored
-from csimage.data.formats.hdf5_checks import check_stored
+from csimage.data.formats.hdf5_file import check_stored, opened, stored
 from csimage.data.stored import Stored, as_complex, in_memory, number_type
 
 _DEEPEST = 16

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from csimage.data import limits
+from csimage.data.faults import DamageError
 
 _MATRIX, _COMPRESSED = 14, 15
 _BYTES_A_VALUE = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8, 16: 1, 17: 2, 18: 4}
@@ -36,7 +37,7 @@ def checked_copy(file: IO[bytes]) -> io.BytesIO:
 
 def _require(condition: bool) -> None:
     if not condition:
-        raise ValueError("a variable's structure is broken")
+        raise DamageError("a variable's structure is broken")
 
 
 def _unpacked(packed: memoryview, order: str) -> tuple[int, memoryview]:

@@ -6,6 +6,7 @@ from typing import IO
 
 import numpy as np
 
+from csimage.data.faults import DamageError
 from csimage.data.stored import Stored, as_complex, in_file, number_type
 from csimage.data.writing import Placement
 from csimage.errors import InputError
@@ -26,7 +27,7 @@ def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
     shape, fortran, dtype = read(file)
     if min(shape, default=0) < 0:
-        raise ValueError(f"its header gives the shape {shape}")
+        raise DamageError(f"its header gives the shape {shape}")
     return shape, fortran, dtype
 
 
