@@ -14,9 +14,9 @@ import numpy as np
 import scipy.fft
 
 import csimage as cs
-from benchmarks import peers
-from benchmarks.cases import with_phase
+from benchmarks import peers, rivals
 from benchmarks.harness import best_times, heading, report
+from benchmarks.sources import with_phase
 from csimage.operators.fft import uncentre
 from csimage.threads import serial, thread_count
 
@@ -33,7 +33,7 @@ def brain_scan(size: int = 256, coils: int = 1) -> cs.Scan:
     return cs.simulate(image, mask, noise=0.003, coils=coils)
 
 
-def iteration_times(scan: cs.Scan, few: int, many: int, repeats: int, rivals: dict) -> dict[str, float]:
+def iteration_times(scan: cs.Scan, few: int, many: int, repeats: int, others: dict) -> dict[str, float]:
     """Seconds for an FFT pair, and an iteration of each method and rival, set-up taken out by difference."""
     plane = scan.kspace.copy()
 
@@ -44,7 +44,7 @@ def iteration_times(scan: cs.Scan, few: int, many: int, repeats: int, rivals: di
     def ours(method: str, count: int) -> None:
         cs.reconstruct(scan, method=method, tol=0, max_iter=count)
 
-    loops = {"pair": pairs, "l1": partial(ours, "l1"), "tv": partial(ours, "tv"), **rivals}
+    loops = {"pair": pairs, "l1": partial(ours, "l1"), "tv": partial(ours, "tv"), **others}
     times = best_times(
         {f"{name} {n}": partial(loops[name], n) for name in loops for n in (few, many)}, repeats
     )
@@ -55,12 +55,12 @@ def per_iteration(scan: cs.Scan) -> None:
     heading("An iteration, 256×256 complex64")
     with peers.bart_on(scan) as bart:
         pics = f"pics -S -l1 -r {LAM} -i {{}} k maps1 x"
-        rivals = {f"bart/{n}": lambda count, n=n: bart.run(pics.format(count), n) for n in BART_THREADS}
-        times = iteration_times(scan, 10, 90, 8, rivals)
+        theirs = {f"bart/{n}": lambda count, n=n: bart.run(pics.format(count), n) for n in BART_THREADS}
+        times = iteration_times(scan, 10, 90, 8, theirs)
     for method in ("l1", "tv"):
         detail = f"{times[method] * 1e3:.2f} ms against {times['pair'] * 1e3:.2f}"
         report(f"{method} iteration / FFT pair", times[method] / times["pair"], at_most=2.5, detail=detail)
-    each = min(times[name] for name in rivals)
+    each = min(times[name] for name in theirs)
     report("bart pics -l1 iteration / ours", each / times["l1"], at_least=6, detail=f"{each * 1e3:.1f} ms")
     for method in ("l1", "tv"):
         report(f"{method} iterations to a gap of 1e-3", cs.reconstruct(scan, method=method).iterations)
@@ -125,7 +125,7 @@ def to_an_answer(scan: cs.Scan) -> None:
         report(what, times["theirs"] / times["ours"], at_least=target, detail=detail)
 
 
-def bart_whole(bart: peers.Bart, coils: int, threads: int) -> None:
+def bart_whole(bart: rivals.BartFolder, coils: int, threads: int) -> None:
     if coils > 1:
         bart.run("ecalib -m 1 k maps1", threads)
     bart.run(f"pics -S -l1 -r {LAM} -i 100 k maps1 x", threads)

@@ -53,17 +53,17 @@ class FourierBasis(Basis):
         self._whole_axes = tuple(
             axis for axis in axes if axis not in penalty.weights and (mask == mask.take([0], axis)).all()
         )
-        self._axes = tuple(axis for axis in axes if axis not in self._whole_axes)
+        self.axes = tuple(axis for axis in axes if axis not in self._whole_axes)
         data = fft_in_place(uncentre(problem.data, axes), self._whole_axes, inverse=True)
         self._mask = np.broadcast_to(np.fft.ifftshift(mask, axes), data.shape)
         weights = self._mask
         if problem.real:  # a real image's spectrum is Hermitian, so each sample also measures its mirror
             weights = (self._mask.astype(float) + self._mirrored(self._mask)) / 2
             data = (data + self._mirrored(data).conj()) / 2
-        self._index = np.flatnonzero(weights).astype(np.uintp)
-        self.gains = np.sqrt(weights.take(self._index.view(np.intp)), dtype=data.real.dtype)
-        self.targets = data.take(self._index.view(np.intp)) / self.gains
-        self.gram = np.broadcast_to(gram, data.shape).take(self._index.view(np.intp)) if gram.ndim else gram
+        self.index = np.flatnonzero(weights).astype(np.uintp)
+        self.gains = np.sqrt(weights.take(self.index.view(np.intp)), dtype=data.real.dtype)
+        self.targets = data.take(self.index.view(np.intp)) / self.gains
+        self.gram = np.broadcast_to(gram, data.shape).take(self.index.view(np.intp)) if gram.ndim else gram
         self._inverse_gram = None
         if gram.ndim or gram != 1:
             inverse = np.broadcast_to(inverse_or_zero(gram), data.shape[-max(1, gram.ndim) :])
@@ -72,21 +72,21 @@ class FourierBasis(Basis):
             self.unreachable = problem.data - self.to_data(self.targets)
 
     def _mirrored(self, array: np.ndarray) -> np.ndarray:
-        return np.roll(np.flip(array, self._axes), 1, self._axes) if self._axes else array
+        return np.roll(np.flip(array, self.axes), 1, self.axes) if self.axes else array
 
     def to_coordinates(self, x: np.ndarray, measured: np.ndarray) -> None:
-        fft_in_place(x, self._axes)
+        fft_in_place(x, self.axes)
         if self._inverse_gram is not None:
             fit_kernels.scale(floats(x), self._inverse_gram)
-        fit_kernels.gather(x.reshape(-1), self._index, measured)
+        fit_kernels.gather(x.reshape(-1), self.index, measured)
 
     def from_coordinates(self, measured: np.ndarray, x: np.ndarray) -> None:
-        fit_kernels.scatter(measured, self._index, x.reshape(-1))
-        fft_in_place(x, self._axes, inverse=True)
+        fit_kernels.scatter(measured, self.index, x.reshape(-1))
+        fft_in_place(x, self.axes, inverse=True)
 
     def to_data(self, values: np.ndarray) -> np.ndarray:
         spectrum = np.zeros(self._mask.shape, values.dtype)
-        spectrum.put(self._index.view(np.intp), values / self.gains)
+        spectrum.put(self.index.view(np.intp), values / self.gains)
         spectrum *= self._mask
         return recentre(fft_in_place(spectrum, self._whole_axes), self._all_axes)
 

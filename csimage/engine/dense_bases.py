@@ -46,7 +46,7 @@ def _rank(values: np.ndarray, matrix: np.ndarray, largest: float) -> int:
     return int(np.count_nonzero(values > largest * max(matrix.shape) * np.finfo(float).eps))
 
 
-def _thin_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def thin_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Without the zero singular values; through the much cheaper AAᴴ where that loses few digits."""
     if 2 * len(matrix) <= matrix.shape[1]:
         energies, left = np.linalg.eigh(matrix @ matrix.conj().T)
@@ -64,7 +64,7 @@ class SingularBasis(_DenseBasis):
     def __init__(self, problem: Problem, gram: float) -> None:
         super().__init__(problem)
         self.gram = np.array(gram)
-        left, gains, right = _thin_svd(self._dense(problem.operator))
+        left, gains, right = thin_svd(self._dense(problem.operator))
         self._measure_with(left, gains)
         self._right = self._working(right)
 
@@ -85,7 +85,7 @@ class PairedBasis(_DenseBasis):
         sensing = self._dense(problem.operator)
         sparsifying = np.vstack([term.weight**0.5 * self._dense(term.transform) for term in problem.terms])
         balance = np.linalg.norm(sensing) / (np.linalg.norm(sparsifying) or 1.0) or 1.0
-        both, singular_values, right = _thin_svd(np.vstack([sensing / balance, sparsifying]))
+        both, singular_values, right = thin_svd(np.vstack([sensing / balance, sparsifying]))
         top, bottom = both[: len(sensing)], both[len(sensing) :]
         left, gains, rotation = np.linalg.svd(top, full_matrices=len(top) < top.shape[1])
         rotation = rotation.conj().T

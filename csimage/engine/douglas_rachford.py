@@ -9,7 +9,6 @@ from itertools import count
 import numpy as np
 
 from csimage.engine import kernels
-from csimage.engine.bases import Basis
 from csimage.engine.fitting import DataFit
 from csimage.engine.penalties import Term
 from csimage.engine.problem import Problem, State, inner
@@ -66,10 +65,10 @@ class _Step:
     restart from their average, and the longer stride goes to the side that had further to go.
     """
 
-    def __init__(self, problem: Problem, basis: Basis, splits: list[_Split], penalty: float) -> None:
+    def __init__(self, problem: Problem, fit: DataFit, splits: list[_Split], penalty: float) -> None:
         self._splits, self._start, self._end = splits, 0, _FIRST_EPOCH
         self._per_penalty = _STEP_PER_MEAN / problem.groups * (1.0 if problem.lam is None else 0.7)
-        self._least = (problem.lam or 0.0) / float(basis.gains.max()) ** 2
+        self._least = (problem.lam or 0.0) / float(fit.basis.gains.max()) ** 2
         self.size = self._least + self._per_penalty * penalty or 1.0
 
     def adapt(self, iteration: int, penalty: float) -> None:
@@ -89,15 +88,14 @@ class _Step:
         self._start, self._end = iteration, iteration + max(_FIRST_EPOCH, iteration // 8)
 
 
-def douglas_rachford(problem: Problem, basis: Basis) -> Iterator[State]:
+def douglas_rachford(problem: Problem, fit: DataFit) -> Iterator[State]:
     """Iterate for ever, or until single precision proves too coarse."""
-    fit = DataFit(problem, basis)
     splits = [_Split(problem, term) for term in problem.terms]
     x = problem.zeros()
     spare = problem.zeros() if len(splits) > 1 else x
     # The first fit is the smoothest point that explains the data; it sets the scale of everything.
     fit.apply(x, 1e3 * (problem.lam or 1.0), 0.0)
-    energy, step = inner(x, x), _Step(problem, basis, splits, problem.penalty(x))
+    energy, step = inner(x, x), _Step(problem, fit, splits, problem.penalty(x))
     for split in splits:
         split.update(x, step.size, 1.0, 0.0)
     for iteration in count(1):

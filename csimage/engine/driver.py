@@ -121,6 +121,8 @@ def drive(
         else:
             continue
         break
+    else:  # cvxpy has only one state to give
+        reason = "infeasible" if state.infeasible else "max_iter"
     runs.close()
     x = state.solution()
     if problem.real:

@@ -3,16 +3,22 @@
 import math
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from csimage.engine.certificate import Certifier
+from csimage.engine.dense_bases import thin_svd
 from csimage.engine.problem import Problem, State, length
 from csimage.errors import InputError
 from csimage.operators import Operator
 
 MOST_UNKNOWNS, MOST_ENTRIES = 4096, 2**20
+_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {"solver": "CLARABEL", "tol_gap_rel": 1e-10, "tol_gap_abs": 1e-10, "tol_feas": 1e-10},
+    {"solver": "SCS", "eps": 1e-9},  # slower, but it does not stall on degenerate programs
+)
 
 
 def check_size(operator: Operator) -> None:
@@ -25,54 +31,67 @@ def check_size(operator: Operator) -> None:
         )
 
 
-def _as_real(operator: Operator, real: bool) -> Any:
-    """The sparse matrix that maps [Re x; Im x], or a real x, to [Re Ax; Im Ax]."""
-    import scipy.sparse
-
-    dense = operator.to_array()
+def _as_real(operator: Operator, real: bool) -> np.ndarray:
+    """The matrix that maps [Re x; Im x], or a real x, to [Re Ax; Im Ax]."""
+    dense = operator.to_array().astype(complex)
     blocks = [[dense.real], [dense.imag]] if real else [[dense.real, -dense.imag], [dense.imag, dense.real]]
-    return scipy.sparse.csr_array(np.block(blocks))
+    return np.block(blocks)
+
+
+def _run(program: Any) -> bool:
+    """Whether a solver claims the optimum. Short of that, the variables hold its last iterate."""
+    import cvxpy as cp
+
+    for settings in _ATTEMPTS:
+        with warnings.catch_warnings(), suppress(cp.SolverError):
+            warnings.simplefilter("ignore")  # the gap says how accurate the answer is
+            program.solve(**settings)
+            if program.status in cp.settings.SOLUTION_PRESENT:
+                return bool(program.status != cp.USER_LIMIT)
+    raise InputError("cvxpy could not solve this program: use solver 'auto'")
 
 
 def through_cvxpy(problem: Problem) -> Iterator[State]:
-    """Yield the one state that cvxpy ends in."""
+    """Yield the one state that cvxpy ends in. An ε that nothing meets gives the nearest fit."""
     import cvxpy as cp
+    import scipy.sparse
 
     def as_complex(values: Any, shape: tuple[int, ...]) -> np.ndarray:
         real, imaginary = np.reshape(values, (2, *shape))
         return np.asarray(real + 1j * imaginary, problem.data.dtype)
 
-    sensing = _as_real(problem.operator, problem.real)
-    x, misfit = cp.Variable(sensing.shape[1]), cp.Variable(sensing.shape[0])
-    ties = [np.concatenate([problem.data.real, problem.data.imag], None) - sensing @ x == misfit]
+    # Interior-point methods fail on empty or repeated equations, so only independent ones are stated.
+    left, gains, right = thin_svd(_as_real(problem.operator, problem.real))
+    data = np.concatenate([problem.data.real, problem.data.imag], None)
+    unreachable = data - left @ (left.T @ data)
+    floor = float(np.linalg.norm(unreachable))
+    x, misfit = cp.Variable(right.shape[1]), cp.Variable(len(gains))
+    ties = [left.T @ data - (gains[:, None] * right) @ x == misfit]
     penalty: Any = 0
     for term in problem.terms:
-        transform = _as_real(term.transform, problem.real)
+        transform = scipy.sparse.csr_array(_as_real(term.transform, problem.real))
         coefficients = cp.Variable(transform.shape[0])
         ties.append(transform @ x == coefficients)
         groups = cp.reshape(coefficients, (2 * term.parts, coefficients.size // (2 * term.parts)), order="C")
         penalty += term.weight * cp.sum(cp.norm(groups, axis=0))
-    goal, limits = cp.sum_squares(misfit) / 2, []
+    goal, limits, feasible, room = cp.sum_squares(misfit) / 2, [], True, problem.lam or 1.0
     if problem.epsilon is not None:
-        goal, limits = penalty, [cp.norm(misfit) <= problem.epsilon if problem.epsilon else misfit == 0]
+        feasible = problem.meets_constraint(floor)
+        room = math.sqrt(max(0.0, problem.epsilon**2 - floor**2))
+        goal, limits = penalty, [cp.norm(misfit) <= room if room else misfit == 0]
     elif problem.lam is not None:
         goal = goal / problem.lam + penalty
     else:
         limits = [penalty <= problem.radius]
-    program = cp.Problem(cp.Minimize(goal), ties + limits)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the gap says how accurate the answer is
-        try:
-            program.solve(solver=cp.CLARABEL, tol_gap_rel=1e-10, tol_gap_abs=1e-10, tol_feas=1e-10)
-        except cp.SolverError:
-            raise InputError("cvxpy could not solve this program: use solver 'auto'") from None
-    if x.value is None:
-        raise InputError("no solution fits the data that closely: raise epsilon, or use lambda instead")
+    finished = _run(cp.Problem(cp.Minimize(goal), ties + limits))
     shape = problem.operator.input_shape
-    solution = as_complex(np.concatenate([x.value, 0 * x.value]) if problem.real else x.value, shape)
+    solution = as_complex(np.outer([1, 0], np.asarray(x.value)) if problem.real else x.value, shape)
     bound, dual = None, None
-    if problem.gram is not None:
-        dual = as_complex(ties[0].dual_value, problem.data.shape)
+    if problem.gram is not None and feasible:
+        multiplier = left @ ties[0].dual_value
+        if room:  # the optimal ν is parallel to the whole misfit
+            multiplier += unreachable / room * (1 if problem.epsilon is None else np.linalg.norm(multiplier))
+        dual = as_complex(multiplier, problem.data.shape)
         dual_residual, multipliers = problem.adjoint(dual), []
         for term, tie in zip(problem.terms, ties[1:], strict=True):
             multipliers.append(as_complex(tie.dual_value, term.transform.output_shape))
@@ -86,5 +105,7 @@ def through_cvxpy(problem: Problem) -> Iterator[State]:
         bound=bound,
         solution=lambda: solution,
         dual=lambda: dual,
-        settled=True,
+        feasible=problem.meets_constraint(residual),
+        infeasible=not feasible,
+        settled=finished,
     )

@@ -9,7 +9,7 @@ import numpy as np
 from csimage.engine import kernels
 from csimage.engine.certificate import Certifier
 from csimage.engine.fista import step_norm
-from csimage.engine.problem import DATA_ROUNDING, Problem, State, length
+from csimage.engine.problem import Problem, State, length
 from csimage.operators.gram import Gram
 from csimage.simd import floats
 
@@ -108,7 +108,7 @@ def primal_dual(problem: Problem) -> Iterator[State]:
             found = certifier.certify(run.trials[0], run.trials[1:], run.dual_residual)
             if found[0] > (bound or 0.0):
                 bound, dual = found
-        feasible = epsilon is None or residual <= epsilon + DATA_ROUNDING * problem.data_norm
+        feasible = problem.meets_constraint(residual)
         if epsilon == 0:  # equality is met only in the limit: ask that the misfit be worth less than tol
             feasible |= residual <= problem.tol / 10 * min(problem.data_norm, penalty / (dual_length or 1.0))
         yield State(

@@ -11,8 +11,7 @@ from csimage.engine.penalties import Term
 from csimage.operators import Operator
 from csimage.operators.gram import Gram
 
-# A misfit below this share of ‖y‖ is what storing y in single precision can cause.
-DATA_ROUNDING = 1e-6
+_DATA_ROUNDING = 1e-6  # as a share of ‖y‖
 
 
 def inner(a: np.ndarray, b: np.ndarray) -> float:
@@ -86,6 +85,10 @@ class Problem:
     def needs_more_digits(self, error: float) -> bool:
         """Whether single precision, which blurs the gap by `error`, is too coarse to reach `tol`."""
         return self.data.dtype == np.complex64 and 0 < self.tol < 4 * error
+
+    def meets_constraint(self, residual: float) -> bool:
+        """Whether this ‖Ax − y‖ is within ε, or within what storing y in single precision can add to it."""
+        return self.epsilon is None or residual <= self.epsilon + _DATA_ROUNDING * self.data_norm
 
     def zeros(self, shape: tuple[int, ...] | None = None) -> np.ndarray:
         """A work array, shaped like the unknown by default."""

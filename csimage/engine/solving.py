@@ -105,7 +105,7 @@ def _measurements(operator: Operator, y: Any) -> np.ndarray:
 
 def _start(problem: Problem, solver: str, max_iter: int) -> tuple[str, Iterator[State]]:
     """The solver's name and its states. Kernels are imported only here, as numba is slow to load."""
-    from csimage.engine import direct, douglas_rachford, exact, fista, fitting, primal_dual
+    from csimage.engine import direct, douglas_rachford, exact, exact_fits, fista, primal_dual
 
     smooth = problem.epsilon is None and problem.has_unitary_penalty
     if problem.radius is not None and not (smooth and solver in ("auto", "fista", "cvxpy")):
@@ -124,9 +124,8 @@ def _start(problem: Problem, solver: str, max_iter: int) -> tuple[str, Iterator[
     if solver == "auto" and smooth and (problem.lam is None or problem.operator.has_orthonormal_columns):
         solver = "fista"
     if solver in ("auto", "douglas-rachford"):
-        basis = fitting.find_basis(problem)
-        if basis is not None and basis.gains.size:
-            return "douglas-rachford", douglas_rachford.douglas_rachford(problem, basis)
+        if (fit := exact_fits.find_fit(problem)) is not None:
+            return "douglas-rachford", douglas_rachford.douglas_rachford(problem, fit)
         if solver != "auto":
             raise InputError(
                 "solver 'douglas-rachford' needs an exact projection, which this operator "

@@ -30,10 +30,10 @@ class Gram:
         constant = self.constant + factor * other.constant
         return Gram(self.shape, constant, weights, self.open_axes | other.open_axes)
 
-    def spectrum(self, without: int | None = None) -> np.ndarray:
-        """The eigenvalues in the basis of `transform`, shaped to broadcast, but for one axis's part."""
+    def spectrum(self) -> np.ndarray:
+        """The eigenvalues in the basis of `transform`, shaped to broadcast."""
         total = np.array(self.constant)
-        for axis in self.weights.keys() - {without}:
+        for axis in self.weights:
             n = self.shape[axis]
             angles = np.pi * np.arange(n) / (2 * n if axis in self.open_axes else n)
             total = total + (4 * self.weights[axis] * np.sin(angles) ** 2).reshape(-1, *[1] * (-axis - 1))

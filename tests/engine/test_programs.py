@@ -1,24 +1,18 @@
 """Every program against cvxpy, stated here afresh from plain NumPy matrices."""
 
 import functools
-import warnings
 
-import cvxpy as cp
 import numpy as np
 import pytest
-import pywt
 
-from csimage.engine import L1, TotalVariation, solve
+from csimage import masks
+from csimage.engine import L1, TotalVariation, exact, solve
 from csimage.operators import PartialFourier, Sensitivities, Wavelet
+from tests.engine import truth
 from tests.support import centred_fft, noise
 
 SHAPE = (8, 8)
-UNITS = np.eye(64).reshape(64, *SHAPE)
 TV_WEIGHT = 0.7
-
-
-def columns(function):
-    return np.stack([np.ravel(function(unit)) for unit in UNITS], axis=1)
 
 
 @functools.cache
@@ -33,31 +27,18 @@ def experiment(sensing, real):
     if sensing == "coils":
         maps = 1 + 0.3 * noise((2, *SHAPE), 3)
         operator = PartialFourier(mask, coils=2) @ Sensitivities(maps)
-        matrix = columns(lambda x: mask * centred_fft(maps * x))
+        matrix = truth.matrix_of(lambda x: mask * centred_fft(maps * x), SHAPE)
     else:
-        operator, matrix = PartialFourier(mask), columns(lambda x: mask * centred_fft(x))
+        operator, matrix = PartialFourier(mask), truth.matrix_of(lambda x: mask * centred_fft(x), SHAPE)
     return operator, matrix, matrix @ image.ravel()
 
 
 @functools.cache
 def optimum(sensing, method, form, real):
     _, matrix, y = experiment(sensing, real)
-    x = cp.Variable(64, complex=not real)
-    wavelet = columns(lambda u: pywt.coeffs_to_array(pywt.wavedec2(u, "db2", "periodization", 1))[0])
-    differences = [columns(lambda u, axis=axis: np.roll(u, -1, axis) - u) @ x for axis in (0, 1)]
-    parts = differences if real else [take(d) for d in differences for take in (cp.real, cp.imag)]
-    l1, tv = cp.norm1(wavelet @ x), cp.sum(cp.norm(cp.vstack(parts), axis=0))
-    penalty = {"l1": l1, "tv": tv, "l1+tv": l1 + TV_WEIGHT * tv}[method]
-    measured = abs(matrix).any(axis=1)
-    misfit = matrix[measured] @ x - y[measured]
-    name, value = form
-    if name == "lam":
-        program = cp.Problem(cp.Minimize(cp.sum_squares(misfit) / 2 + value * penalty))
-    else:
-        program = cp.Problem(cp.Minimize(penalty), [cp.norm(misfit) <= value if value else misfit == 0])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return program.solve(solver=cp.CLARABEL)
+    sparsity, edges = {"l1": (1, 0), "tv": (0, 1), "l1+tv": (1, TV_WEIGHT)}[method]
+    terms = [(sparsity, truth.wavelet(SHAPE)), (edges, truth.differences(SHAPE, (0, 1)))]
+    return truth.optimum(matrix, y, terms, **dict([form]), real=real)
 
 
 def penalty_of(method):
@@ -75,7 +56,7 @@ def penalty_of(method):
 def test_objective_matches_cvxpy_and_the_gap_is_a_bound_throughout(sensing, solver, method, form, real):
     operator, matrix, y = experiment(sensing, real)
     # With no projection to use, the last digits of an equality take too long for a quick test.
-    tol = 1e-2 if solver == "primal-dual" and form[1] == 0 else 4e-6
+    tol = 1e-3 if solver == "primal-dual" and form[1] == 0 else 4e-6
     best, seen = optimum(sensing, method, form, real), []
     result = solve(
         operator,
@@ -89,13 +70,13 @@ def test_objective_matches_cvxpy_and_the_gap_is_a_bound_throughout(sensing, solv
         callback=lambda step: seen.append((step.objective, step.gap)),
     )
     assert result.converged
-    assert result.objective == pytest.approx(best, rel=2.5 * tol)
+    assert result.objective == pytest.approx(best, rel=1.1 * tol)
     assert all(gap >= 1 - best / objective - 2e-7 for objective, gap in seen)
     assert np.isrealobj(result.solution) == real
     residual = np.linalg.norm(matrix @ result.solution.ravel() - y)
     assert result.residual == pytest.approx(residual, abs=1e-9)
     if form[0] == "epsilon":
-        assert residual <= form[1] + tol / 4 * np.linalg.norm(y)
+        assert residual <= form[1] + tol / 10 * np.linalg.norm(y)
 
 
 @pytest.mark.parametrize("real", [False, True])
@@ -110,3 +91,34 @@ def test_fista_matches_cvxpy_in_the_penalised_and_the_ball_form(sensing, real):
         ball = solve(operator, y, penalty, radius=radius, real=real, tol=1e-6, solver=solver)
         assert ball.converged
         assert ball.objective == pytest.approx(penalised.residual**2 / 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("form", [("epsilon", 0.0), ("epsilon", 1.5), ("lam", 0.2)])
+@pytest.mark.parametrize("method", ["l1", "tv", "l1+tv"])
+@pytest.mark.parametrize(
+    ("sensing", "solver"), [("points", "auto"), ("lines", "auto"), ("points", "primal-dual")]
+)
+def test_the_default_gap_in_single_precision_is_a_bound(sensing, solver, method, form):
+    operator, _, y = experiment(sensing, False)
+    y, best, seen = y.astype(np.complex64).reshape(SHAPE), optimum(sensing, method, form, False), []
+    result = solve(operator, y, penalty_of(method), **dict([form]), solver=solver, callback=seen.append)
+    assert (result.solution.dtype, result.converged) == (np.complex64, True)
+    assert result.objective == pytest.approx(best, rel=1e-3)
+    assert all(step.objective * (1 - step.gap) <= best * (1 + 1e-6) for step in seen)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_cvxpy_solves_the_default_wavelet_program_on_a_tiny_image(seed):
+    operator = PartialFourier(masks.random(SHAPE, 2, seed=seed))
+    y, penalty = operator @ noise(SHAPE, seed).real, L1(Wavelet(SHAPE))
+    result = solve(operator, y, penalty, solver="cvxpy")
+    assert result.stop_reason == "converged"
+    assert result.objective == pytest.approx(solve(operator, y, penalty, tol=1e-6).objective, rel=2e-6)
+
+
+def test_cvxpy_stopped_at_its_limit_says_so(monkeypatch):
+    monkeypatch.setattr(exact, "_ATTEMPTS", [{"solver": "CLARABEL", "max_iter": 2}])
+    operator, _, y = experiment("points", False)
+    result = solve(operator, y.reshape(SHAPE), penalty_of("tv"), lam=0.2, solver="cvxpy")
+    assert (result.stop_reason, result.converged) == ("max_iter", False)
+    assert result.objective * (1 - result.gap) <= optimum("points", "tv", ("lam", 0.2), False)

@@ -126,7 +126,7 @@ def test_no_weight_on_the_penalty_gives_least_squares():
     assert solve(matrix, y, lam=0).solution == pytest.approx(np.linalg.lstsq(matrix, y)[0])
 
 
-@pytest.mark.parametrize("solver", ["douglas-rachford", "primal-dual"])
+@pytest.mark.parametrize("solver", ["douglas-rachford", "primal-dual", "cvxpy"])
 def test_an_impossible_constraint_is_named(solver):
     matrix, y = noise((9, 4)), noise(9, 1)
     result = solve(matrix, y, solver=solver)
