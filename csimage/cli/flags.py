@@ -12,12 +12,11 @@ from csimage.cli import outputs
 from csimage.data import faults
 from csimage.data.detect.sniffing import identify
 from csimage.data.opening import as_path
-from csimage.errors import InputError
+from csimage.errors import InputError, flag
 from csimage.imaging.options import METHODS, SOLVERS, USED_BY, Options
 from csimage.imaging.simulation import Sampling
 from csimage.jobs.job import Job
 from csimage.jobs.reading import Reading
-from csimage.jobs.records import flag
 from csimage.masks import KINDS
 
 INPUT_HELP = "a file, a DICOM folder, or sample:brain, sample:phantom or sample:camera"

@@ -10,7 +10,8 @@ from typing import Any
 
 from csimage.checks import size_text
 from csimage.cli import flags, outputs, printing, report
-from csimage.errors import AmbiguousInputError, InputError
+from csimage.errors import AmbiguousInputError, InputError, flag
+from csimage.figures.words import rate
 from csimage.imaging.volume import Geometry
 from csimage.jobs.reading import Reading
 
@@ -53,6 +54,7 @@ def _facts(source: str, reading: Reading) -> dict[str, Any]:
         "spacing": _spacing(volume.geometry),
         "slice": index,
         "acceleration": scan.acceleration,
+        "fully_sampled": scan.is_full,
         "noise_samples": 0 if scan.noise_samples is None else scan.noise_samples.shape[-1],
         "calibration": scan.calibration is not None,
         "details": dict(volume.details),
@@ -78,7 +80,8 @@ def _tell(source: str, facts: dict[str, Any]) -> None:
         "Spacing": facts["spacing"]
         and " × ".join(f"{mm:.4g}" for mm in facts["spacing"]) + " mm (slice, y, x)",
         "Sampling": not is_image
-        and report.rate(facts["acceleration"]) + f" in slice {facts['slice']}" * many,
+        and rate(facts["acceleration"], is_full=facts["fully_sampled"])
+        + f" in slice {facts['slice']}" * many,
         "Noise scan": facts["noise_samples"] and report.counted(facts["noise_samples"], "sample") + " a coil",
         "Calibration": facts["calibration"] and "measured apart",
         **{name[:1].upper() + name[1:]: value for name, value in facts["details"].items()},
@@ -117,4 +120,4 @@ def _tell_choices(args: argparse.Namespace, reading: Reading, question: Ambiguou
     printing.say(str(question))
     printing.say()
     rows = [(choice, facts.get("error") or _contents(facts)) for choice, facts in choices.items()]
-    printing.table([f"--{question.option}", "would read"], rows, text_columns=2)
+    printing.table([flag(question.option), "would read"], rows, text_columns=2)

@@ -19,6 +19,7 @@ from csimage import checks, data, masks
 from csimage.cli import flags, outputs, printing, report
 from csimage.data import limits
 from csimage.data.atomic import files_of
+from csimage.figures.words import rate
 from csimage.imaging.simulation import DEFAULT_ACCELERATION, DEFAULT_MASK
 
 _SHAPE = (256, 256)
@@ -56,7 +57,9 @@ def command(args: argparse.Namespace) -> None:
 
     samples = int(np.count_nonzero(mask))
     acceleration, side_lobe = mask.size / samples, masks.peak_side_lobe(mask)
-    summary = f"{args.mask} mask, {checks.size_text(shape)}: {report.rate(acceleration)}"
+    summary = (
+        f"{args.mask} mask, {checks.size_text(shape)}: {rate(acceleration, is_full=samples == mask.size)}"
+    )
     if args.output is not None:
         data.save(args.output, mask, force=args.force)
     if args.figure is not None:

@@ -14,8 +14,9 @@ import argparse
 from csimage import data
 from csimage.cli import flags, outputs, printing, report
 from csimage.data.writing import check_output
+from csimage.figures.words import rate
 from csimage.jobs import cluster, records
-from csimage.jobs.running import Outcome, run
+from csimage.jobs.running import FinishedJob, run
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -38,33 +39,33 @@ def command(args: argparse.Namespace) -> None:
 
     label = "Slices" if len(slices) > 1 else "Iteration"
     with cluster.workers(args.scheduler, printing.remark) as workers, report.following(label) as callback:
-        outcome = run(args.input, job, volume, callback=callback, workers=workers)
+        finished = run(args.input, job, volume, callback=callback, workers=workers)
 
     # Files come first: a reader of the report that leaves early must not cost the result.
     if args.output is not None:
-        outcome.save(args.output, force=args.force)
+        finished.save(args.output, force=args.force)
     if args.figure is not None:
-        outcome.draw(args.figure)
+        finished.draw(args.figure)
 
-    record = records.record(outcome)
+    record = records.record(finished)
     record["warnings"] += flags.ignored(args, [job.options.method])
     if args.center is not None and record["mask"] is None:
         record["warnings"].append("--center has no effect on k-space as acquired: add --mask or --accel")
     if args.json:
         printing.print_json("reconstruct", record | {"output": args.output, "figure": args.figure})
     else:
-        _tell(outcome, record)
+        _tell(finished, record)
     report.remarks(record["notes"], record["warnings"], quiet=args.json)
     outputs.tell(args, "add -o image.npy for the image, or --figure figure.png to see it")
 
 
-def _tell(outcome: Outcome, record: records.Record) -> None:
-    printing.say(report.subject(outcome.source, outcome.volume, list(outcome.by_slice)))
-    printing.say(report.origin(outcome.shown_scan, resampled=outcome.job.resamples(outcome.volume)))
-    pattern = f"{record['mask']} mask, " if record["mask"] and outcome.acceleration > 1 else ""
-    printing.say(f"Sampling: {pattern}{report.rate(outcome.acceleration)}")
+def _tell(finished: FinishedJob, record: records.Record) -> None:
+    printing.say(report.subject(finished.source, finished.volume, list(finished.by_slice)))
+    printing.say(report.origin(finished.shown_scan, resampled=finished.job.resamples(finished.volume)))
+    pattern = f"{record['mask']} mask, " if record["mask"] and not finished.is_full else ""
+    printing.say(f"Sampling: {pattern}{rate(finished.acceleration, is_full=finished.is_full)}")
     printing.say()
-    compared = [outcome.chosen] if record["method"] == "l2" else [outcome.baseline, outcome.chosen]
+    compared = [finished.chosen] if record["method"] == "l2" else [finished.baseline, finished.chosen]
     report.figures_table(["method"], [records.figures(scored) for scored in compared])
     printing.say()
     if chosen := report.choices(record["choices"]):

@@ -7,10 +7,10 @@ from typing import Any
 
 from csimage.checks import size_text
 from csimage.cli import printing
+from csimage.errors import flag
 from csimage.imaging.result import Callback, Progress
 from csimage.imaging.scan import Scan
 from csimage.imaging.volume import Volume
-from csimage.jobs.records import flag
 
 # A figure's key in a record, its heading, and its format.
 _COLUMNS = (
@@ -53,13 +53,6 @@ def origin(scan: Scan, *, resampled: bool) -> str:
     if resampled:
         return "Measured k-space, degraded in simulation; it had gaps already, so there is no reference."
     return "Measured k-space, reconstructed as acquired; there is no reference to score against."
-
-
-def rate(acceleration: float) -> str:
-    """An acceleration in words."""
-    if acceleration < 1.005:  # a few samples may be zero by chance
-        return "fully sampled"
-    return f"{acceleration:.3g}× accelerated ({100 / acceleration:.3g}% of k-space)"
 
 
 def figures_table(labels: Sequence[str], records: Sequence[Mapping[str, Any]]) -> None:

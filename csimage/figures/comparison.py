@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from csimage.checks import size_text
-from csimage.figures.panels import Panel, Scale, panel_figure
+from csimage.figures.panels import ColourScale, Panel, panel_figure
 from csimage.figures.words import METHOD_NAMES
 from csimage.imaging.grid import root_sum_of_squares
 from csimage.imaging.metrics import peak_of, score
@@ -51,7 +51,7 @@ def trials_figure(
     first = trials[0].scan
     images = [result.image for trial in trials for result in trial.results]
     brightest = _bright_level(images if first.reference is None else [first.reference])
-    grey = Scale("gray", 0, brightest, "magnitude")
+    grey = ColourScale("gray", 0, brightest, "magnitude")
     if first.reference is None:
         rows = [
             [
@@ -71,14 +71,14 @@ def trials_figure(
 
 
 def _scored_rows(
-    trials: Sequence[Trial], reference: np.ndarray, grey: Scale, peak: float
+    trials: Sequence[Trial], reference: np.ndarray, grey: ColourScale, peak: float
 ) -> list[list[Panel]]:
     truth = np.abs(reference)
     errors = [[np.abs(np.abs(one.image) - truth) / peak * 100 for one in trial.results] for trial in trials]
     levels = [_bright_level(row) for row in errors]
     # On a linear scale, one failed mask would leave the errors of all the others black.
     gamma = 0.5 if max(levels) > 3 * min(levels) else 1.0
-    heat = Scale("inferno", 0, max(levels), "error, % of peak", gamma)
+    heat = ColourScale("inferno", 0, max(levels), "error, % of peak", gamma)
     original = Panel(truth, grey, "Original" if trials[0].scan.simulated else "From all the data")
     rows = []
     for trial, trial_errors in zip(trials, errors, strict=True):
@@ -94,7 +94,7 @@ def _scored_rows(
     return rows
 
 
-def _result_panel(result: Result, grey: Scale, detail: str) -> Panel:
+def _result_panel(result: Result, grey: ColourScale, detail: str) -> Panel:
     return Panel(np.abs(result.image), grey, METHOD_NAMES[result.method], detail)
 
 
@@ -110,7 +110,7 @@ def _kspace_panel(trial: Trial) -> Panel:
     decades = np.log10(np.maximum(magnitude / (magnitude.max() or 1), 10.0**-_KSPACE_DECADES))
     # The faintest measured sample is mid-grey, so that it cannot be taken for a missing one.
     faintest = min(float(np.percentile(decades[scan.mask], 1)), -1.0)
-    scale = Scale("gray", 1.4 * faintest, 0.25 * faintest)
+    scale = ColourScale("gray", 1.4 * faintest, 0.25 * faintest)
     picture = np.where(scan.mask, np.maximum(decades, faintest), scale.low)
     name = f"Sampled k-space: {trial.mask_name}" if trial.mask_name else "Sampled k-space"
     rate = "fully sampled" if scan.is_full else f"{scan.acceleration:.3g}× accelerated"

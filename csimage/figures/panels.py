@@ -25,7 +25,7 @@ _FRAME: dict[str, Any] = {"edgecolor": "0.5", "linewidth": 0.4}
 
 
 @dataclass(frozen=True)
-class Scale:
+class ColourScale:
     """How values become colours. A gamma below 1 gives the small values more of them."""
 
     colours: str
@@ -40,7 +40,7 @@ class Panel:
     """One picture, with a name and a line of detail above it."""
 
     picture: np.ndarray
-    scale: Scale
+    scale: ColourScale
     name: str
     detail: str = ""
 
@@ -99,7 +99,7 @@ def panel_figure(rows: Sequence[Sequence[Panel]], shape: tuple[float, ...], head
     return figure
 
 
-def _colouring(scale: Scale) -> dict[str, Any]:
+def _colouring(scale: ColourScale) -> dict[str, Any]:
     high = scale.high if scale.high > scale.low else scale.low + 1
     norm = Normalize(scale.low, high) if scale.gamma == 1 else PowerNorm(scale.gamma, scale.low, high)
     return {"norm": norm, "cmap": scale.colours}

@@ -11,6 +11,13 @@ def title(source: str, index: int, count: int) -> str:
     return name if count == 1 else f"{name}, slice {index} (of 0 to {count - 1})"
 
 
+def rate(acceleration: float, *, is_full: bool) -> str:
+    """How much of k-space was measured, in words. `is_full` is as in a Scan."""
+    if is_full:
+        return "fully sampled"
+    return f"{acceleration:.3g}× accelerated ({100 / acceleration:.3g}% of k-space)"
+
+
 def printable(text: str) -> str:
     """A user's text without the characters that cannot be drawn."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)

@@ -10,9 +10,7 @@ from csimage.data.atomic import files_of
 from csimage.imaging.options import Options
 from csimage.imaging.scan import Scan
 from csimage.imaging.simulation import Sampling
-from csimage.imaging.stack import (
-    sample_slice,
-)
+from csimage.imaging.stack import sample_slice
 from csimage.imaging.volume import Volume
 from csimage.jobs.reading import Reading
 

@@ -23,7 +23,7 @@ from csimage.jobs import records
 from csimage.jobs.job import Job
 from csimage.jobs.plain import plain
 from csimage.jobs.records import Record
-from csimage.jobs.running import Outcome
+from csimage.jobs.running import FinishedJob
 
 RECORD_FORMAT_VERSION = 1
 SUMMARY_NAME = "summary.csv"
@@ -182,16 +182,16 @@ class Ledger:
         may_replace = self.force or is_ours or not os.path.lexists(target)
         check_target(target, force=may_replace, inputs={target.resolve()} & inputs)
 
-    def commit(self, item: Item, identity: Record, outcome: Outcome) -> Record:
+    def commit(self, item: Item, identity: Record, finished: FinishedJob) -> Record:
         """Write an item's files, record them, and move them into place."""
         targets = self.targets(item)
         with tempfile.TemporaryDirectory(prefix=_STAGING, dir=self.folder / _PRIVATE) as name:
             staging = Path(name)
-            outcome.save(staging / targets[0])
+            finished.save(staging / targets[0])
             if self.figures:
-                outcome.draw(staging / targets[-1])
+                finished.draw(staging / targets[-1])
             files = {name: _digest(staging / name) for name in targets}
-            record = {"format_version": RECORD_FORMAT_VERSION, **identity, **records.record(outcome)}
+            record = {"format_version": RECORD_FORMAT_VERSION, **identity, **records.record(finished)}
             record |= {"output": targets[0], "files": files}
             # A figure of the result that is being replaced would mislead.
             replaced = self.earlier.get(targets[0], {}).get("files", ())

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from csimage import data
-from csimage.errors import InputError
+from csimage.errors import InputError, Remark
 from csimage.imaging.volume import Volume
 
 _PICK = re.compile(r"-?\d+|(-?\d+)?:(-?\d+)?(:(-?0*[1-9]\d*)?)?", re.ASCII)
@@ -22,9 +22,8 @@ class Reading:
 
     def __post_init__(self) -> None:
         if not all(map(_PICK.fullmatch, self._picks())):
-            raise InputError(
-                f"--slice takes a number, a range or a list, as in 3 or 2:8 or 0,4,9, not {self.slice!r}"
-            )
+            cure = "give {} a number, a range or a list, as in 3 or 2:8 or 0,4,9"
+            raise InputError(Remark(f"{self.slice!r} names no slices", cure, option="slice"))
 
     def open(self, source: str) -> Volume:
         """Open a file, a DICOM folder or a sample."""
@@ -40,7 +39,7 @@ class Reading:
                 taken = [int(pick) % count] if -count <= int(pick) < count else []
             if not taken:
                 present = "only slice 0" if count == 1 else f"slices 0 to {count - 1}"
-                raise InputError(f"--slice {pick} picks nothing: the input has {present}")
+                raise InputError(Remark(f"{pick} picks nothing, as the input has {present}", option="slice"))
             indices += taken
         return list(dict.fromkeys(indices))
 

@@ -1,22 +1,17 @@
-"""Jobs and outcomes as plain values: what `--json` prints and what a batch remembers."""
+"""Jobs and their results as plain values: what `--json` prints and what a batch remembers."""
 
 from dataclasses import asdict
 from typing import Any
 
+from csimage.errors import flag
 from csimage.jobs.job import Job
-from csimage.jobs.running import Outcome, Scored
+from csimage.jobs.running import FinishedJob, Scored
 
 Record = dict[str, Any]
 
 _SCORES = ("psnr", "ssim", "nrmse")
 _EVIDENCE = ("objective", "residual", "gap", "iterations", "converged", "stop_reason", "seconds")
 FIGURES = ("method", *_SCORES, *_EVIDENCE)
-_FLAGS = {"acceleration": "--accel", "lam": "--lambda"}
-
-
-def flag(name: str) -> str:
-    """The command's flag for a keyword of the API."""
-    return _FLAGS.get(name, "--" + name.replace("_", "-"))
 
 
 def settings(job: Job) -> dict[str, Record]:
@@ -59,22 +54,22 @@ def remarks(scored: Scored) -> Record:
     return {"choices": dict(result.choices), "notes": list(result.notes), "warnings": list(result.warnings)}
 
 
-def record(outcome: Outcome) -> Record:
+def record(finished: FinishedJob) -> Record:
     """All about one run."""
-    job = outcome.job
+    job = finished.job
     return {
-        "input": outcome.source,
-        "shape": list(outcome.chosen.result.image.shape),
-        "slices": len(outcome.by_slice),
-        "coils": outcome.shown_scan.coils,
-        "simulated": outcome.shown_scan.simulated,
-        "mask": job.mask_name(outcome.volume),
-        "acceleration": outcome.acceleration,
+        "input": finished.source,
+        "shape": list(finished.chosen.result.image.shape),
+        "slices": len(finished.by_slice),
+        "coils": finished.shown_scan.coils,
+        "simulated": finished.shown_scan.simulated,
+        "mask": job.mask_name(finished.volume),
+        "acceleration": finished.acceleration,
         "seed": job.sampling.seed,
-        **figures(outcome.chosen),
-        **remarks(outcome.chosen),
-        "baseline": figures(outcome.baseline),
+        **figures(finished.chosen),
+        **remarks(finished.chosen),
+        "baseline": figures(finished.baseline),
         **settings(job),
-        "arguments": arguments(outcome.source, job),
-        "by_slice": [{"slice": index, **figures(scored)} for index, scored in outcome.by_slice.items()],
+        "arguments": arguments(finished.source, job),
+        "by_slice": [{"slice": index, **figures(scored)} for index, scored in finished.by_slice.items()],
     }

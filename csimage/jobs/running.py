@@ -1,7 +1,7 @@
 """Doing a job: from an input's slices to a scored image beside the min-ℓ2 baseline."""
 
 import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,14 +14,8 @@ from csimage.imaging.options import Options
 from csimage.imaging.reconstruction import reconstruct_scan
 from csimage.imaging.result import Callback, Result
 from csimage.imaging.scan import Scan
-from csimage.imaging.stack import (
-    Workers,
-    maps_at,
-    merge,
-    naming_slice,
-    reconstruct_volume,
-    without_image,
-)
+from csimage.imaging.simulation import simulate
+from csimage.imaging.stack import Workers, maps_at, merge, naming_slice, reconstruct_volume, without_image
 from csimage.imaging.volume import Volume
 from csimage.jobs.job import Job
 from csimage.threads import parallel_map
@@ -43,7 +37,7 @@ class Scored:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Outcome:
+class FinishedJob:
     """What a job made.
 
     Attributes:
@@ -51,7 +45,7 @@ class Outcome:
         chosen: the result of the method asked for; its image is (y, x) if one slice was taken.
         baseline: the min-ℓ2 result, without its image.
         by_slice: each slice's figures, without images, under its index in the input.
-        acceleration: as achieved, over all these slices.
+        acceleration, is_full: as in a Scan, over all these slices.
         peak: the range of the scores, where there is a reference.
         shown_slice, shown_scan, shown_results: the middle slice, kept whole for a figure.
     """
@@ -63,6 +57,7 @@ class Outcome:
     baseline: Scored
     by_slice: dict[int, Scored]
     acceleration: float
+    is_full: bool
     peak: float | None
     shown_slice: int
     shown_scan: Scan
@@ -97,7 +92,7 @@ def run(
     callback: Callback | None = None,
     stop: threading.Event | None = None,
     workers: Workers | None = None,
-) -> Outcome:
+) -> FinishedJob:
     """Do the job. `callback` follows the iterations of one slice, or the slices of many."""
     slices = job.reading.slices(len(volume))
     sampled = job.sampled(volume)
@@ -105,24 +100,25 @@ def run(
     with naming_slice(middle, len(volume)):
         scan = sampled[middle]
     maps, workers = job.maps(scan), workers or Workers()
-    tally = _Tally(job.options, _peak(sampled, slices, scan), middle)
+    unsampled = volume if job.sampling.sparsify is None else sampled  # sparsifying changes the reference
+    scorer = _Scorer(job.options, _peak(unsampled, slices, scan), middle)
     if len(slices) == 1:
         result = workers.solve(scan, job.options, maps=maps_at(maps, middle, len(volume)), callback=callback)
-        tally.add(middle, scan, result)
+        scorer.add(middle, scan, result)
     else:
         result = reconstruct_volume(
-            sampled,
+            replace(sampled, read=lambda index: scan if index == middle else sampled[index]),
             job.options,
             maps=maps,
             callback=callback,
             slices=slices,
-            on_slice=tally.add,
+            on_slice=scorer.add,
             stop=stop,
             workers=workers,
         )
-    parts = {index: tally.parts[index] for index in slices if index in tally.parts}
+    parts = {index: scorer.parts[index] for index in slices if index in scorer.parts}
     baseline = merge({index: part.baseline for index, part in parts.items()}, np.empty((0, 0)))
-    return Outcome(
+    return FinishedJob(
         source=source,
         job=job,
         volume=volume,
@@ -130,14 +126,15 @@ def run(
         baseline=Scored(baseline, _combined([part.baseline_error for part in parts.values()])),
         by_slice={index: Scored(part.result, _combined([part.error])) for index, part in parts.items()},
         acceleration=len(parts) / sum(1 / part.acceleration for part in parts.values()),
-        peak=tally.peak,
+        is_full=all(part.is_full for part in parts.values()),
+        peak=scorer.peak,
         shown_slice=middle,
         shown_scan=scan,
-        shown_results=tally.shown_results,
+        shown_results=scorer.shown_results,
     )
 
 
-def _peak(sampled: Volume, slices: list[int], example: Scan) -> float | None:
+def _peak(volume: Volume, slices: list[int], example: Scan) -> float | None:
     """The peak of the whole reference. Reading the slices twice saves holding them all until it is known."""
     if example.reference is None:
         return None
@@ -145,8 +142,8 @@ def _peak(sampled: Volume, slices: list[int], example: Scan) -> float | None:
         return metrics.peak_of(example.reference)
 
     def peak_at(index: int) -> float:
-        with naming_slice(index, len(sampled)):
-            reference = sampled[index].reference
+        with naming_slice(index, len(volume)):
+            reference = simulate(volume[index]).reference
         return 0.0 if reference is None else metrics.peak_of(reference)
 
     return max(parallel_map(peak_at, slices))
@@ -158,23 +155,24 @@ def _combined(errors: list[SliceError | None]) -> Scores | None:
 
 
 @dataclass(frozen=True)
-class _Part:
+class _SliceFigures:
     result: Result
     error: SliceError | None
     baseline: Result
     baseline_error: SliceError | None
     acceleration: float
+    is_full: bool
 
 
 @dataclass
-class _Tally:
+class _Scorer:
     """Scores each slice and its baseline while the slice's scan is still at hand."""
 
     options: Options
     peak: float | None
     shown_slice: int
     shown_results: list[Result] = field(default_factory=list)
-    parts: dict[int, _Part] = field(default_factory=dict)
+    parts: dict[int, _SliceFigures] = field(default_factory=dict)
 
     def add(self, index: int, scan: Scan, result: Result) -> None:
         results = [result]
@@ -182,7 +180,9 @@ class _Tally:
             results.insert(0, reconstruct_scan(scan, Options(method="l2", real=self.options.real)))
         errors = [self._error(scan, each) for each in results]
         baseline = without_image(results[0])
-        self.parts[index] = _Part(without_image(result), errors[-1], baseline, errors[0], scan.acceleration)
+        self.parts[index] = _SliceFigures(
+            without_image(result), errors[-1], baseline, errors[0], scan.acceleration, scan.is_full
+        )
         if index == self.shown_slice:
             self.shown_results = results
 

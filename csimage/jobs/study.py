@@ -83,10 +83,10 @@ def run(
         volume = item.job.reading.open(item.source)
         count = len(item.job.reading.slices(len(volume)))
         check_output(ledger.folder / ledger.targets(item)[0], count, force=True)
-        outcome = running.run(item.source, item.job, volume, callback=follow, stop=stop, workers=workers)
+        finished = running.run(item.source, item.job, volume, callback=follow, stop=stop, workers=workers)
         if stop.is_set():
             return None
-        return Entry(item, "done", reasons[item], ledger.commit(item, identities[item], outcome))
+        return Entry(item, "done", reasons[item], ledger.commit(item, identities[item], finished))
 
     with ledger.opened(inputs):
         try:

@@ -54,9 +54,17 @@ def test_mask_explains_coherent_aliasing(csimage):
     assert "(incoherent" in csimage("mask random").out
 
 
-@pytest.mark.parametrize("flags", ["--shape 0x5", "--shape 99999x99999", "--shape 8 --center 8", "--accel 0"])
-def test_mask_refuses_what_it_cannot_make(csimage, flags):
-    assert csimage(f"mask {flags} -o m.npy").complaint
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--shape 0x5", "256x192"),
+        ("--shape 99999x99999", "99999"),
+        ("--shape 8 --center 8", "smaller"),
+        ("--accel 0", "--accel"),
+    ],
+)
+def test_mask_refuses_what_it_cannot_make(csimage, flags, cause):
+    assert cause in csimage(f"mask {flags} -o m.npy").complaint
     assert not Path("m.npy").exists()
 
 

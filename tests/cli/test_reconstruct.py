@@ -15,6 +15,7 @@ import csimage as cs
 from csimage.cli import report
 from csimage.imaging.options import Options
 from csimage.imaging.reconstruction import reconstruct_scan
+from csimage.imaging.simulation import Sampling
 from tests.support import centred_fft, centred_ifft, psnr, total_variation
 
 VOLUME = "reconstruct volume.npz --axes syx --domain image"
@@ -175,6 +176,18 @@ def test_a_bad_target_is_found_before_the_computing(csimage, volume, monkeypatch
 
 NUMERIC = "accel seed center noise coils sparsify strength epsilon lambda tv-weight levels tol slice"
 VALUES = ["0", "1", "3", "-1", "0.5", "1e-300", "1e300", "nan", "inf", "9" * 30, "auto", ""]
+# Values that every method must accept, in any pair.
+SOUND = {
+    "accel": ["1", "3"],
+    "seed": ["0", "1", "3"],
+    "noise": ["0", "1e-300", "0.5"],
+    "coils": ["1", "3"],
+    "strength": ["0.5", "1", "3"],
+    "tv-weight": ["0", "0.5", "3"],
+    "levels": ["1", "3"],
+    "tol": ["0", "1", "0.5"],
+    "slice": ["0", "-1"],
+}
 
 
 @settings(max_examples=120, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -185,7 +198,20 @@ VALUES = ["0", "1", "3", "-1", "0.5", "1e-300", "1e300", "nan", "inf", "9" * 30,
 def test_any_value_of_a_flag_gives_a_result_or_one_line(csimage, head, method, values):
     flags = [f"--{name}={value}" for name, value in values.items()]
     run = csimage(f"reconstruct head.npy --method {method} --max-iter 5 --json -o x.npy --force", *flags)
-    assert run.complaint if run.status else np.isfinite(np.load("x.npy")).all()
+    if run.status:
+        assert run.complaint.count("\n") == 1
+        assert not all(value in SOUND.get(name, ()) for name, value in values.items()), run.err
+    else:
+        assert not {"nan", "inf", ""} & set(values.values())
+        assert np.isfinite(np.load("x.npy")).all() and np.load("x.npy").shape == head.shape
+    Path("x.npy").unlink(missing_ok=True)
+
+
+@pytest.mark.parametrize("method", ["auto", "l2", "l1", "tv", "l1+tv"])
+def test_sound_values_of_the_flags_give_a_result(csimage, head, method):
+    flags = [f"--{name}={values[-1]}" for name, values in SOUND.items()]
+    record = csimage(f"reconstruct head.npy --method {method} --max-iter 5 --json", *flags).json
+    assert (record["method"], record["coils"], record["seed"]) == (method, 3, 3)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
@@ -232,6 +258,23 @@ def test_each_slice_has_its_own_noise_and_keeps_it_when_run_alone(csimage, head)
     errors = np.array([centred_fft(image) - mask * centred_fft(head) for image in np.load("all.npy")])
     assert abs(errors[:, ~mask]).max() < 1e-9
     assert abs(np.corrcoef(errors[:, mask]) - np.eye(3)).max() < 0.15
+
+
+def test_a_scored_volume_samples_each_slice_once(csimage, volume, monkeypatch):
+    sampled, apply = [], Sampling.apply
+    monkeypatch.setattr(Sampling, "apply", lambda *given: sampled.append(given[1]) or apply(*given))
+    assert csimage(f"{VOLUME} --method l2 --json").json["psnr"] > 0
+    assert len(sampled) == len(volume)
+
+
+def test_the_report_calls_a_scan_fully_sampled_when_the_methods_do(csimage, head):
+    scattered, line = np.tile(centred_fft(head), (2, 1, 1))
+    scattered[range(24), range(24)] = line[20] = 0
+    for kspace, is_full in ((scattered, True), (line, False)):
+        np.save("k.npy", kspace)
+        assert cs.load("k.npy").is_full == is_full
+        for command in ("info k.npy", "reconstruct k.npy --method l2"):
+            assert ("fully sampled" in csimage(command).out) == is_full
 
 
 def test_a_size_is_not_printed_as_a_range():
