@@ -4,7 +4,7 @@ import argparse
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,25 +16,25 @@ from csimage.errors import InputError, flag
 from csimage.imaging.options import METHODS, SOLVERS, USED_BY, Options
 from csimage.imaging.simulation import Sampling
 from csimage.jobs.job import Job
-from csimage.jobs.reading import Reading
+from csimage.jobs.reading import Reading, grid_size
 from csimage.masks import KINDS
 
 INPUT_HELP = "a file, a DICOM folder, or sample:brain, sample:phantom or sample:camera"
-SLICES_HELP = "which slices, counting from 0: 3, 2:8 or 0,4,9 (default: all)"
 
 
-def declare_reading(parser: argparse.ArgumentParser, *, slices: str | None = SLICES_HELP) -> None:
-    """Add the flags that settle how the input is read. `slices` is the help of --slice, if it is wanted."""
-    add = parser.add_argument_group(
-        "reading the input", "Worked out from the file unless given."
-    ).add_argument
-    add("--domain", choices=("image", "kspace"), metavar="image|kspace", help="what an array holds")
-    add("--axes", metavar="cyx", help="a letter for each axis: c coil, s slice, y, x, and z in 3-D k-space")
-    add("--var", metavar="NAME", help="the variable to read from a MAT, .npz or HDF5 file")
-    add("--series", metavar="N", help="the DICOM series, or the measurement in a raw file")
-    parser.set_defaults(slice=None)
-    if slices:
-        add("--slice", metavar="N", help=slices)
+def declare_reading(parser: argparse.ArgumentParser, *, slices: str | None = None) -> None:
+    """Add a flag for each field of Reading. `slices` is the help of --slice, if not the usual one."""
+    text = "Worked out from the file unless given."
+    groups = [parser.add_argument_group(name, text) for name in ("reading the input", "off the grid")]
+    for option in fields(Reading):
+        about = option.metadata
+        groups[about["off_grid"]].add_argument(
+            flag(option.name),
+            type={int: whole, float: number, grid_size: size}.get(about["type"], str),
+            choices=about["choices"],
+            metavar=about["metavar"],
+            help=slices if slices and option.name == "slice" else about["help"],
+        )
 
 
 def declare_sampling(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
@@ -133,7 +133,9 @@ def declare_table(parser: argparse.ArgumentParser, purpose: str) -> Any:
 
 def reading(args: argparse.Namespace) -> Reading:
     """How the flags say to read the input."""
-    return Reading(**_given(args, Reading))
+    asked = Reading(**_given(args, Reading))
+    found: dict[str, Any] = {option: str(_found(name)) for option, name in asked.files().items()}
+    return replace(asked, **found)
 
 
 def job(args: argparse.Namespace) -> Job:
@@ -205,6 +207,14 @@ def whole(text: str) -> int:
         return int(float(text)) if re.fullmatch(r"\d{1,3}e\d", text) else int(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected a whole number, not {text!r}") from None
+
+
+def size(text: str) -> int | tuple[int, ...]:
+    """The type of a flag that takes a grid's size."""
+    try:
+        return grid_size(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _factor(text: str) -> float:

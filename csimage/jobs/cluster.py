@@ -25,6 +25,7 @@ from csimage.threads import serial
 CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.5
 _MOST_SLICES_IN_FLIGHT = 128
+_PRIVATE_HTTP = "--dashboard-address 127.0.0.1:0"  # or Dask serves its status pages on every interface
 
 
 class ClusterLostError(ConnectionError):
@@ -45,6 +46,7 @@ def workers(address: str | None, remark: Callable[[str], None]) -> Iterator[Work
         with _connect(address) as client:
             cluster = _Cluster(client, remark)
             try:
+                _check_versions(client)  # before any wait, and again for the workers that ended it
                 cluster.await_worker()
                 _check_versions(client)
             except (OSError, CancelledError, RuntimeError):
@@ -66,18 +68,26 @@ def _connect(address: str) -> Any:
     except (OSError, ValueError, TypeError, RuntimeError):
         pass
     raise InputError(
-        f"no Dask scheduler answers at {address!r}: start one with `dask scheduler`, "
-        "and give the address that it prints"
+        f"no Dask scheduler answers at {address!r}: start one with "
+        f"`dask scheduler --host 127.0.0.1 {_PRIVATE_HTTP}`, and give the address that it prints"
     )
 
 
 def _check_versions(client: Any) -> None:
-    # A function of ours could not be unpickled by a worker that lacks csimage; this one is sent by value.
-    versions = client.run(lambda: __import__("csimage").__version__, on_error="return")
-    for worker, version in versions.items():
-        if isinstance(version, ImportError | str) and version != __version__:
-            found = f"csimage {version}" if isinstance(version, str) else "no csimage"
-            raise InputError(f"the worker at {worker} has {found}: install csimage {__version__} there")
+    """The scheduler unpickles each task on its way to a worker, so it needs csimage too."""
+
+    # A function of the module could not be unpickled where csimage is missing; this one is sent by value.
+    def installed() -> str:
+        try:
+            return f"csimage {__import__('csimage').__version__}"
+        except ImportError:
+            return "no csimage"
+
+    found = {f"scheduler at {client.scheduler.address}": client.run_on_scheduler(installed)}
+    found |= {f"worker at {at}": version for at, version in client.run(installed, on_error="ignore").items()}
+    for machine, version in found.items():
+        if version != installed():
+            raise InputError(f"the {machine} has {version}: install csimage {__version__} there")
 
 
 class _Cluster:
@@ -91,9 +101,8 @@ class _Cluster:
 
     def await_worker(self) -> None:
         if not self._client.nthreads():
-            self._remark(
-                f"Waiting for a worker: start one with `dask worker {self._client.scheduler.address}`"
-            )
+            line = f"dask worker {self._client.scheduler.address} {_PRIVATE_HTTP}"
+            self._remark(f"Waiting for a worker: start one with `{line}`")
             while not self._client.nthreads():
                 if self._client.status != "running":
                     raise ClusterLostError
@@ -144,5 +153,8 @@ class _Cluster:
 
 
 def _solve_on_one_thread(scan: Scan, options: Options, maps: Any) -> Result:
-    with serial():  # a worker has a thread for each of its cores already
-        return reconstruct_scan(scan, options, maps=maps)
+    try:
+        with serial():  # a worker has a thread for each of its cores already
+            return reconstruct_scan(scan, options, maps=maps)
+    except OSError as error:  # as it stands, it would look like the client's own lost connection
+        raise InputError(f"a worker failed with {type(error).__name__}: {error}") from None

@@ -1,7 +1,9 @@
 """What is to be done with one input: how it is read, sampled and reconstructed."""
 
+import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -26,8 +28,17 @@ class Job:
     maps_file: Path | None = None
 
     def companions(self) -> list[Path]:
-        """The files of the mask and the maps."""
-        return [part for path in (self.mask_file, self.maps_file) if path for part in files_of(path)]
+        """The files of the mask, the maps, the trajectory and the calibration."""
+        named = (self.mask_file, self.maps_file, *map(Path, self.reading.files().values()))
+        return [part for path in named if path for part in files_of(path)]
+
+    def resolved(self) -> "Job":
+        """The same job from any working folder."""
+        files: dict[str, Any] = {
+            option: os.path.realpath(name) for option, name in self.reading.files().items()
+        }
+        mask, maps = (path and path.resolve() for path in (self.mask_file, self.maps_file))
+        return replace(self, reading=replace(self.reading, **files), mask_file=mask, maps_file=maps)
 
     def files(self, volume: Volume) -> list[Path]:
         """Every file that the result depends on."""

@@ -9,9 +9,9 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator, Set
+from collections.abc import Iterable, Iterator, Set
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import IO
@@ -134,15 +134,12 @@ class Ledger:
 
     def identity(self, item: Item) -> Record:
         """What must be unchanged for a result to stand. Sizes and dates stand in for the inputs' contents."""
-        states = {file: file.stat() for file in self.inputs_of(item)}
-        stamps = [(str(file), state.st_size, state.st_mtime_ns) for file, state in states.items()]
-        mask, maps = (path and path.resolve() for path in (item.job.mask_file, item.job.maps_file))
         return {
             "version": __version__,
             "name": item.name,
             "place": item.place,
-            "stamp": hashlib.sha256(json.dumps(stamps).encode()).hexdigest(),
-            "flags": records.flags(replace(item.job, mask_file=mask, maps_file=maps)),
+            "stamp": _stamp(self.inputs_of(item)),
+            "flags": records.flags(item.job.resolved()),
         }
 
     def assess(self, item: Item, identity: Record, inputs: Set[Path]) -> tuple[Record | None, str]:
@@ -155,10 +152,8 @@ class Ledger:
         ours = [name for name in targets if self._is_intact(item, name)]
         record, reason = self.earlier.get(targets[0]), ""
         if record is not None and targets[0] in ours and not self.force:
-            causes = {"stamp": "the input", "flags": "the options", "version": "the version of csimage"}
-            changed = [cause for key, cause in causes.items() if record[key] != identity[key]]
-            if changed:
-                reason = f"redone: {changed[0]} changed"
+            if changed := _change(record, identity):
+                reason = f"redone: {changed} changed"
             elif set(ours) == set(targets) <= set(record["files"]):
                 return record, ""
         for name in targets:
@@ -193,6 +188,8 @@ class Ledger:
             files = {name: _digest(staging / name) for name in targets}
             record = {"format_version": RECORD_FORMAT_VERSION, **identity, **records.record(finished)}
             record |= {"output": targets[0], "files": files}
+            found = {file.resolve() for file in finished.volume.files} - set(item.files)
+            record["found_beside"] = {str(file): _stamp([file]) for file in sorted(found)}
             # A figure of the result that is being replaced would mislead.
             replaced = self.earlier.get(targets[0], {}).get("files", ())
             stale = [
@@ -205,6 +202,25 @@ class Ledger:
             for name in reversed(targets):
                 (staging / name).replace(self.folder / name)
         return record
+
+
+def _stamp(files: Iterable[Path]) -> str:
+    states = {file: file.stat() for file in files}
+    stamps = [(str(file), state.st_size, state.st_mtime_ns) for file, state in states.items()]
+    return hashlib.sha256(json.dumps(stamps).encode()).hexdigest()
+
+
+def _change(record: Record, identity: Record) -> str | None:
+    """What is no longer as it was when a result was made."""
+    beside = record.get("found_beside", {})  # such as the .seq of a raw file
+    if record["stamp"] != identity["stamp"] or not all(
+        Path(name).is_file() and _stamp([Path(name)]) == stamp for name, stamp in beside.items()
+    ):
+        return "the input"
+    then, now = (sorted(map(str, records.without_defaults(each["flags"]))) for each in (record, identity))
+    if then != now:
+        return "the options"
+    return None if record["version"] == identity["version"] else "the version of csimage"
 
 
 def _figure_name(item: Item) -> str:
@@ -234,6 +250,7 @@ def _read(path: Path) -> Record | None:
     whole = record.keys() >= _NEEDED and all(
         isinstance(record.get(key), kind) for key, kind in _KINDS.items()
     )
+    whole &= isinstance(record.get("found_beside", {}), dict)
     return record if whole and record["name"] == Path(record["name"]).name else None
 
 

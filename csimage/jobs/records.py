@@ -1,9 +1,12 @@
 """Jobs and their results as plain values: what `--json` prints and what a batch remembers."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 from csimage.errors import flag
+from csimage.imaging.options import Options
+from csimage.imaging.simulation import Sampling
 from csimage.jobs.job import Job
 from csimage.jobs.running import FinishedJob, Scored
 
@@ -26,14 +29,26 @@ def settings(job: Job) -> dict[str, Record]:
     return {"reading": asdict(job.reading), "sampling": sampling, "options": options}
 
 
-def flags(job: Job) -> list[str]:
-    """The flags that ask for this job again."""
-    return [
-        flag(name) if value is True else f"{flag(name)}={value}"
-        for group in settings(job).values()
-        for name, value in group.items()
-        if value is not None and value is not False
-    ]
+def flags(job: Job, *, defaults: bool = True) -> list[str]:
+    """The flags that ask for this job again; without `defaults`, only those that change something."""
+    words = _flags(settings(job))
+    return words if defaults else without_defaults(words)
+
+
+def without_defaults(words: Sequence[str]) -> list[str]:
+    """The flags that change something. An option that is added later is at its default in older records."""
+    usual = _flags({"sampling": asdict(Sampling()), "options": asdict(Options())})
+    return [word for word in words if word not in usual]
+
+
+def _flags(groups: Mapping[str, Record]) -> list[str]:
+    words = []
+    for name, value in (item for group in groups.values() for item in group.items()):
+        if value is None or (value is False and name != "couple"):  # the one switch with three positions
+            continue
+        text = "x".join(map(str, value)) if isinstance(value, tuple) else value
+        words.append(flag(name, value) if isinstance(value, bool) else f"{flag(name)}={text}")
+    return list(dict.fromkeys(words))
 
 
 def arguments(source: str, job: Job) -> list[str]:

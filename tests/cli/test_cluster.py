@@ -9,17 +9,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from csimage.imaging.reconstruction import reconstruct_scan
 from csimage.jobs.cluster import ClusterLostError
 
 distributed = pytest.importorskip("distributed")
 
 READ = "--axes syx --domain image --method l1 --tol 0 --max-iter 300"
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
 @contextmanager
-def dask(program, *arguments):
-    line = [sys.executable, "-m", f"distributed.cli.dask_{program}", *arguments]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+def dask(program, *arguments, prelude="", local=LOOPBACK):
+    script = f"{prelude}\nfrom distributed.cli.dask_{program} import main\nmain()"
+    line = [sys.executable, "-c", script, *arguments]
     with subprocess.Popen([*line, *local], stderr=subprocess.DEVNULL) as process:
         try:
             yield process
@@ -91,6 +93,49 @@ def test_a_lost_scheduler_is_one_line(csimage, volume):
                 assert batch.stderr.read() == f"error: {ClusterLostError()}\n"
             finally:
                 batch.kill()
+
+
+def test_a_scheduler_that_lacks_csimage_is_one_line(csimage, head):
+    prelude = "import sys; sys.modules['csimage'] = None"
+    with dask("scheduler", "--port", "0", "--scheduler-file", "cluster.json", prelude=prelude):
+        with distributed.Client(scheduler_file="cluster.json", timeout=120, set_as_default=False) as client:
+            address = client.scheduler.address
+        complaint = csimage(f"reconstruct head.npy --scheduler {address}").complaint
+    assert f"the scheduler at {address} has no csimage" in complaint
+
+
+@pytest.mark.parametrize("fault", [OSError(28, "No space left on device"), TimeoutError("the disk is slow")])
+def test_an_os_error_in_a_worker_fails_that_input_with_its_cause(csimage, head, monkeypatch, fault):
+    def solve(scan, *given, **keywords):
+        if scan.simulated:
+            raise fault
+        return reconstruct_scan(scan, *given, **keywords)
+
+    monkeypatch.setattr("csimage.jobs.cluster.reconstruct_scan", solve)
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, worker_dashboard_address="127.0.0.1:0", **local
+    ) as threads:
+        run = csimage(f"batch head.npy full.npy -o out --method l2 --scheduler {threads.scheduler_address}")
+    assert "1 done, 1 failed" in run.out
+    assert str(fault) in run.err and "lost" not in run.err
+
+
+def test_the_manuals_cluster_listens_on_loopback_only(tmp_path, monkeypatch):
+    psutil = pytest.importorskip("psutil")
+    monkeypatch.chdir(tmp_path)
+    manual = (Path(__file__).parents[2] / "docs" / "batch.md").read_text("utf-8")
+    flags = {line.split()[1]: line.split()[2:] for line in manual.splitlines() if line.startswith("dask ")}
+    with ExitStack() as stack:
+        free_port = ("--port", "0", "--scheduler-file", "cluster.json")
+        scheduler = stack.enter_context(dask("scheduler", *free_port, local=flags["scheduler"]))
+        client = distributed.Client(scheduler_file="cluster.json", timeout=120, set_as_default=False)
+        stack.enter_context(client)
+        nanny = stack.enter_context(dask("worker", client.scheduler.address, local=flags["worker"][1:]))
+        client.wait_for_workers(1, timeout=120)
+        started = [psutil.Process(each.pid) for each in (scheduler, nanny)]
+        sockets = [one for each in (*started, *started[1].children()) for one in each.net_connections()]
+    assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
 
 
 def test_an_absent_scheduler_is_one_line(csimage, head, monkeypatch):
