@@ -1,6 +1,7 @@
 """One thread pool for the package. Kernels and FFTs release the GIL, so threads use every core."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -9,12 +10,12 @@ from functools import cache
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
+Value = TypeVar("Value")
 
 _thread = threading.local()
 _pool: ThreadPoolExecutor | None = None
 _pool_lock = threading.Lock()
-_blas_limit: Any = None
+_blas_threads: dict[Any, int] = {}
 _blas_callers = 0
 
 
@@ -52,22 +53,33 @@ def serial() -> Iterator[None]:
 
 
 @cache
-def _blas() -> Any:
+def _blas_libraries(_with_scipy: bool) -> list[Any]:
+    """SciPy brings a BLAS of its own, so they are looked up again once it has been loaded."""
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+def _set_blas_threads(counts: dict[Any, int]) -> None:
+    for library, count in counts.items():
+        library.set_num_threads(count)
+        # Until it is told otherwise, threadpoolctl silently ignores every thread but the first that asked.
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Keep BLAS off the other cores, where its idle threads would spin in the way of ours.
+    """Keep BLAS off the other cores, where its threads would round differently and get in the way of ours.
 
     The limit is the whole process's, so the first caller in sets it and the last one out lifts it.
     """
-    global _blas_limit, _blas_callers
+    global _blas_threads, _blas_callers
     with _pool_lock:
         if not _blas_callers:
-            _blas_limit = _blas().limit(limits=1)
+            libraries = _blas_libraries("scipy.linalg" in sys.modules)
+            _blas_threads = {library: library.get_num_threads() or 1 for library in libraries}
+            _set_blas_threads(dict.fromkeys(libraries, 1))
         _blas_callers += 1
     try:
         yield
@@ -75,10 +87,10 @@ def one_blas_thread() -> Iterator[None]:
         with _pool_lock:
             _blas_callers -= 1
             if not _blas_callers:
-                _blas_limit.restore_original_limits()
+                _set_blas_threads(_blas_threads)
 
 
-def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+def parallel_map(function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
     """`[function(item) for item in items]` across the cores. Nested calls run serially."""
     global _pool
     tasks = list(items)
@@ -88,7 +100,7 @@ def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> 
     with _pool_lock:
         pool = _pool = _pool or ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="csimage")
     waiting = list(enumerate(tasks))[::-1]
-    outcomes: dict[int, Outcome] = {}
+    values: dict[int, Value] = {}
 
     def work() -> None:
         with serial():
@@ -97,7 +109,7 @@ def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> 
                     index, task = waiting.pop()
                 except IndexError:
                     return
-                outcomes[index] = function(task)
+                values[index] = function(task)
 
     # The caller works too, so a busy pool slows the call but cannot block it.
     futures = [pool.submit(work) for _ in range(helpers)]
@@ -108,4 +120,4 @@ def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> 
         for future in futures:
             if not future.cancel():
                 future.result()
-    return [outcomes[index] for index in range(len(tasks))]
+    return [values[index] for index in range(len(tasks))]

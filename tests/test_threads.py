@@ -1,0 +1,31 @@
+import threading
+
+import numpy as np  # noqa: F401 (loads the BLAS under test)
+from threadpoolctl import threadpool_info
+
+from csimage import threads
+
+
+def blas_threads():
+    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+
+def test_blas_is_limited_for_each_thread_that_asks_and_restored_after():
+    libraries = threads._blas_libraries(True)
+    before = {library: library.get_num_threads() for library in libraries}
+    threads._set_blas_threads(dict.fromkeys(libraries, 2))
+    seen = []
+
+    def look():
+        with threads.one_blas_thread():
+            seen.append(blas_threads())
+        seen.append(blas_threads())
+
+    try:
+        worker = threading.Thread(target=look)
+        worker.start()
+        worker.join()
+        look()
+    finally:
+        threads._set_blas_threads(before)
+    assert seen == [{1}, {2}, {1}, {2}]
