@@ -16,7 +16,7 @@ from csimage.cli.outputs import TABLE_SUFFIXES
 from csimage.errors import InputError
 from csimage.figures.words import title
 from csimage.imaging.options import USED_BY, Options
-from csimage.imaging.reconstruction import reconstruct_scan
+from csimage.imaging.pipeline import reconstruct_scan
 from csimage.imaging.result import Progress
 from csimage.imaging.scan import Scan
 from csimage.imaging.stack import maps_at
@@ -94,7 +94,7 @@ def _job(args: argparse.Namespace, mask: str | None, method: str) -> Job:
     """One cell of the table. It takes only the flags that apply to its mask and its method."""
     dropped = flags.unread(args, [checks.choice("method", method, USED_BY)])
     if flags.mask_file(mask) and not all(map(flags.mask_file, args.mask)):
-        dropped += ["acceleration", "center"]
+        dropped += flags.PATTERN_OPTIONS
     changes = {"mask": mask, "method": method, **dict.fromkeys(dropped)}
     return flags.job(argparse.Namespace(**vars(args) | changes))
 

@@ -14,12 +14,13 @@ from csimage.data.detect.sniffing import identify
 from csimage.data.opening import as_path
 from csimage.errors import InputError, flag
 from csimage.imaging.options import METHODS, SOLVERS, USED_BY, Options
-from csimage.imaging.simulation import Sampling
+from csimage.imaging.sampling import Sampling
 from csimage.jobs.job import Job
 from csimage.jobs.reading import Reading, grid_size
 from csimage.masks import KINDS
 
-INPUT_HELP = "a file, a DICOM folder, or sample:brain, sample:phantom or sample:camera"
+INPUT_HELP = "a file, a DICOM folder, or sample:NAME (brain, phantom, camera, heart)"
+PATTERN_OPTIONS = ("acceleration", "center", "calibration_lines", "partial_fourier", "readout", "readouts")
 
 
 def declare_reading(parser: argparse.ArgumentParser, *, slices: str | None = None) -> None:
@@ -28,12 +29,13 @@ def declare_reading(parser: argparse.ArgumentParser, *, slices: str | None = Non
     groups = [parser.add_argument_group(name, text) for name in ("reading the input", "off the grid")]
     for option in fields(Reading):
         about = option.metadata
+        text = about["help"] + (": %(choices)s" if about["choices"] else "")
         groups[about["off_grid"]].add_argument(
             flag(option.name),
             type={int: whole, float: number, grid_size: size}.get(about["type"], str),
             choices=about["choices"],
             metavar=about["metavar"],
-            help=slices if slices and option.name == "slice" else about["help"],
+            help=slices if slices and option.name == "slice" else text,
         )
 
 
@@ -65,6 +67,13 @@ def declare_pattern(group: Any) -> None:
     add("--accel", dest="acceleration", type=_factor, metavar="R", help="keep 1 sample in R (default: 4)")
     add("--seed", type=whole, metavar="N", help="the seed of all that is random (default: 0)")
     add("--center", type=whole, metavar="N", help="sample the middle N×N block, or N lines, in full")
+    text = "add N whole lines in the middle, as a scanner does; the mask then defaults to regular"
+    add("--calibration-lines", type=whole, metavar="N", help=text)
+    add("--partial-fourier", type=_share, metavar="F", help="keep only this share of the lines, e.g. 5/8")
+    text = "the axis along which the mask's lines run (default: x)"
+    add("--readout", choices=("x", "y"), metavar="x|y", help=text)
+    text = "with a trajectory: the spokes or arms in a frame (default: from --accel)"
+    add("--spokes", "--readouts", dest="readouts", type=whole, metavar="N", help=text)
 
 
 def declare_method(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
@@ -87,6 +96,17 @@ def declare_method(parser: argparse.ArgumentParser, *, several: bool = False) ->
     )
     add("--real", action="store_true", default=None, help="the image is known to be real")
     add("--maps", metavar="FILE", help="coil sensitivities (default: estimated from the scan)")
+
+    text = "map each pixel's likely error, with no reference; takes up to 5 times as long"
+    add("--estimate-error", action="store_true", help=argparse.SUPPRESS if several else text)
+
+    add = parser.add_argument_group("series and 3-D").add_argument
+    text = "solve frames and neighbouring planes together (default: yes for auto, or with t in --axes)"
+    add("--couple", action=argparse.BooleanOptionalAction, help=text)
+    text = f"for tv, l1+tv: the weight of change in time against space (default: {Options.time_weight:g})"
+    add("--time-weight", type=number, metavar="T", help=text)
+    text = "for tv, l1+tv: the last frame does not lead back to the first"
+    add("--open-time", action="store_true", default=None, help=text)
 
     add = parser.add_argument_group("for the methods l1, tv and l1+tv").add_argument
     text = "the misfit allowed, in the data's units; auto takes it from the noise (default: 0 for one coil)"
@@ -143,6 +163,7 @@ def job(args: argparse.Namespace) -> Job:
     options, sampling = _given(args, Options), _given(args, Sampling)
     if args.sparsify is not None:
         options.setdefault("method", "l1")  # the one method that recovers a sparse image exactly
+    sampling.pop("trajectory", None)  # it is simulated only if the input proves to be an image
     file = mask_file(args.mask)
     if file is not None:
         del sampling["mask"]
@@ -153,6 +174,7 @@ def job(args: argparse.Namespace) -> Job:
         options=Options(**options),
         mask_file=file,
         maps_file=None if args.maps is None else _found(args.maps),
+        estimate_error=args.estimate_error,
     )
 
 
@@ -188,7 +210,7 @@ def _found(name: str) -> Path:
 
 def refuse_pattern_flags(args: argparse.Namespace) -> None:
     """A mask from a file is used as it is, so a flag that would shape it is a mistake."""
-    for name in ("acceleration", "center"):
+    for name in PATTERN_OPTIONS:
         if getattr(args, name) is not None:
             raise InputError(f"a mask file sets the sampling by itself: leave out {flag(name)}")
 
@@ -219,6 +241,11 @@ def size(text: str) -> int | tuple[int, ...]:
 
 def _factor(text: str) -> float:
     return number(text[:-1] if text[1:].endswith(("x", "X", "×")) else text)
+
+
+def _share(text: str) -> float:
+    fraction = re.fullmatch(r"(\d{1,3})/([1-9]\d{0,2})", text)
+    return int(fraction[1]) / int(fraction[2]) if fraction else number(text)
 
 
 def _number_or_auto(text: str) -> float | str:

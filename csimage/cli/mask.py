@@ -20,7 +20,7 @@ from csimage.cli import flags, outputs, printing, report
 from csimage.data import limits
 from csimage.data.atomic import files_of
 from csimage.figures.words import rate
-from csimage.imaging.simulation import DEFAULT_ACCELERATION, DEFAULT_MASK
+from csimage.imaging.sampling import DEFAULT_ACCELERATION, DEFAULT_MASK
 
 _SHAPE = (256, 256)
 _PATTERN_DEFAULTS: dict[str, Any] = {"acceleration": DEFAULT_ACCELERATION, "seed": 0, "center": None}

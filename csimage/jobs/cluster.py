@@ -16,7 +16,7 @@ from typing import Any
 from csimage import __version__
 from csimage.errors import InputError
 from csimage.imaging.options import Options
-from csimage.imaging.reconstruction import reconstruct_scan
+from csimage.imaging.pipeline import reconstruct_scan
 from csimage.imaging.result import Callback, Result
 from csimage.imaging.scan import Scan
 from csimage.imaging.stack import Workers

@@ -9,10 +9,11 @@ import numpy as np
 
 from csimage import data
 from csimage.data.atomic import files_of
+from csimage.data.request import TRAJECTORY_NAMES
+from csimage.imaging.coupling import Coupled, couple
 from csimage.imaging.options import Options
+from csimage.imaging.sampling import Sampling
 from csimage.imaging.scan import Scan
-from csimage.imaging.simulation import Sampling
-from csimage.imaging.stack import sample_slice
 from csimage.imaging.volume import Volume
 from csimage.jobs.reading import Reading
 
@@ -26,6 +27,7 @@ class Job:
     options: Options = field(default_factory=Options)
     mask_file: Path | None = None
     maps_file: Path | None = None
+    estimate_error: bool = False
 
     def companions(self) -> list[Path]:
         """The files of the mask, the maps, the trajectory and the calibration."""
@@ -44,26 +46,49 @@ class Job:
         """Every file that the result depends on."""
         return [*volume.files, *self.companions()]
 
-    def mask_name(self, volume: Volume) -> str | None:
-        """The kind or the file of the mask that is applied; None if k-space is taken as acquired."""
-        if self.mask_file is not None:
-            return str(self.mask_file)
-        return self.sampling.mask_for(of_image=volume.domain == "image")
-
-    def resamples(self, volume: Volume) -> bool:
-        """Whether the data is changed in simulation before it is reconstructed."""
-        return self.mask_name(volume) is not None or self.sampling.noise > 0 or self.sampling.coils > 1
-
-    def sampled(self, volume: Volume) -> Volume:
-        """The volume as the method sees it: undersampled, with whatever else is simulated."""
+    def sampling_for(self, volume: Volume) -> Sampling:
+        """The sampling that applies. For an image, a trajectory that is named is simulated."""
         sampling = self.sampling
         if self.mask_file is not None:
             sampling = replace(sampling, mask=data.load_mask(self.mask_file, volume.plane))
+        if volume.domain == "image" and self.reading.trajectory in TRAJECTORY_NAMES:
+            sampling = replace(sampling, trajectory=self.reading.trajectory)
+        return sampling
 
-        def read(index: int) -> Scan:
-            return sample_slice(sampling, volume[index], self.options, index, len(volume))
+    def mask_name(self, volume: Volume) -> str | None:
+        """The kind or the file of the mask that is applied; None if there is none."""
+        if self.mask_file is not None:
+            return str(self.mask_file)
+        mask = self.sampling_for(volume).mask_for(of_image=volume.domain == "image", off_grid=volume.off_grid)
+        return "array" if isinstance(mask, np.ndarray) else mask
 
-        return replace(volume, read=read)
+    def resamples(self, volume: Volume) -> bool:
+        """Whether the data is changed in simulation before it is reconstructed."""
+        asked = self.sampling_for(volume)
+        thinned = asked.trajectory or asked.readouts or asked.acceleration or self.mask_name(volume)
+        return bool(thinned) or asked.noise > 0 or asked.coils > 1
+
+    def joined(self, volume: Volume) -> Coupled:
+        """The picked planes, in the groups that are solved as one, with the user's coil maps."""
+        maps = None if self.maps_file is None else data.load_maps(self.maps_file, volume)
+        return couple(volume, self.options, self.reading.slices(len(volume)), maps)
+
+    def groups(self, volume: Volume, joined: Coupled | None = None) -> Coupled:
+        """Those groups as the method sees them: undersampled, with whatever else is simulated."""
+        source, sampling = joined or self.joined(volume), self.sampling_for(volume)
+
+        def read(group: int) -> Scan:
+            first = int(np.min(source.members[group]))  # so that its noise is the same with any pick
+            return sampling.apply_to_slice(source.volume[group], self.options, first, len(volume))
+
+        return replace(source, volume=replace(source.volume, read=read))
+
+    def sampled(self, volume: Volume) -> Volume:
+        """Each plane, sampled alone."""
+        sampling = self.sampling_for(volume)
+        return replace(
+            volume, read=lambda at: sampling.apply_to_slice(volume[at], self.options, at, len(volume))
+        )
 
     def maps(self, scan: Scan) -> np.ndarray | None:
         """The user's coil maps, if any were given."""

@@ -1,6 +1,6 @@
 """How an input is read, and which of its slices are taken.
 
-Each option is declared here once, with what the command's flags and the window's dialog need to offer it.
+Each of the readers' options is described here, and the command's flags and the window's dialog follow.
 """
 
 import re
@@ -9,11 +9,17 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from csimage import data
+from csimage.data.request import (
+    DOMAINS,
+    ORIGINS,
+    TRAJECTORY_AXES,
+    TRAJECTORY_NAMES,
+    TRAJECTORY_UNITS,
+    ReadingOptions,
+)
 from csimage.errors import InputError, Remark
 from csimage.imaging.volume import Volume
 
-TRAJECTORY_NAMES = ("golden", "radial", "spiral")
-_ORIGINS = ("center", "corner")
 _PICK = re.compile(r"-?\d+|(-?\d+)?:(-?\d+)?(:(-?0*[1-9]\d*)?)?", re.ASCII)
 
 
@@ -26,28 +32,30 @@ def grid_size(text: str) -> int | tuple[int, ...]:
 
 
 def _option(
-    text: str, form: str | tuple[str, ...], parse: Callable[[str], Any] = str, *, off_grid: bool = False
+    text: str, metavar: str, values: Callable[[str], Any] | tuple[str, ...] = str, *, off_grid: bool = False
 ) -> Any:
-    """A field with its help, the name of its value or its choices, and what turns text into that value."""
-    metavar, choices = (form, None) if isinstance(form, str) else ("|".join(form), form)
+    """A field with its help and its value's name. `values` lists the choices, or turns text into a value."""
+    parse, choices = (str, values) if isinstance(values, tuple) else (values, None)
     described = {"help": text, "metavar": metavar, "choices": choices, "type": parse, "off_grid": off_grid}
     return field(default=None, metadata=described)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class Reading(ReadingOptions):
     """The keywords of `load`. Here `slice` is text, such as "3", "2:8" or "0,4,10:"; None takes all."""
 
-    domain: str | None = _option("what an array holds", ("image", "kspace"))
-    axes: str | None = _option("a letter for each axis: c coil, t time or echo, s slice, z, y, x", "tcyx")
+    domain: str | None = _option("what an array holds", "DOMAIN", DOMAINS)
+    axes: str | None = _option(
+        "a letter for each axis: c coil, t time or echo, s slice, z, y, x, p real and imaginary parts", "tcyx"
+    )
     var: str | None = _option("the variable to read from a MAT, .npz or HDF5 file", "NAME")
     series: str | None = _option("the DICOM series, or the measurement in a raw file", "N")
     slice: str | None = _option(
         "which slices or frames, counting from 0: 3, 2:8 or 0,4,9 (default: all)", "N"
     )
     calibration: str | None = _option("k-space measured apart, from which to estimate coil maps", "FILE")
-    kspace_origin: str | None = _option("where the array has the centre of k-space", _ORIGINS)
-    image_origin: str | None = _option("where the plain transform puts the centre of the image", _ORIGINS)
+    kspace_origin: str | None = _option("where the array has the middle of k-space", "ORIGIN", ORIGINS)
+    image_origin: str | None = _option("where its transform has the middle of the image", "ORIGIN", ORIGINS)
     trajectory: str | None = _option(
         "an array, .cfl or .seq of coordinates; golden or radial for bare spokes; "
         "golden, radial or spiral to simulate from an image",
@@ -61,10 +69,15 @@ class Reading:
     readouts_per_frame: int | None = _option(
         "cut one long run into frames of N spokes or arms", "N", int, off_grid=True
     )
-    trajectory_unit: str | None = _option("the unit of the coordinates", "UNIT", off_grid=True)
-    trajectory_axes: str | None = _option("the image axis of each coordinate, in order", "yx", off_grid=True)
+    trajectory_unit: str | None = _option(
+        "the unit of the coordinates", "UNIT", TRAJECTORY_UNITS, off_grid=True
+    )
+    trajectory_axes: str | None = _option(
+        "the image's axis for each coordinate", "AXES", TRAJECTORY_AXES, off_grid=True
+    )
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not all(map(_PICK.fullmatch, self._picks())):
             cure = "give {} a number, a range or a list, as in 3 or 2:8 or 0,4,9"
             raise InputError(Remark(f"{self.slice!r} names no slices", cure, option="slice"))

@@ -6,7 +6,7 @@ from typing import Any
 
 from csimage.errors import flag
 from csimage.imaging.options import Options
-from csimage.imaging.simulation import Sampling
+from csimage.imaging.sampling import Sampling
 from csimage.jobs.job import Job
 from csimage.jobs.running import FinishedJob, Scored
 
@@ -26,6 +26,7 @@ def settings(job: Job) -> dict[str, Record]:
     if job.sampling.sparsify is not None:
         options |= {"wavelet": job.options.wavelet, "levels": job.options.levels}
     options["maps"] = None if job.maps_file is None else str(job.maps_file)
+    options["estimate_error"] = job.estimate_error
     return {"reading": asdict(job.reading), "sampling": sampling, "options": options}
 
 

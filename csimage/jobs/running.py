@@ -11,7 +11,7 @@ from csimage.figures.words import title
 from csimage.imaging import metrics
 from csimage.imaging.metrics import Scores, SliceError
 from csimage.imaging.options import Options
-from csimage.imaging.reconstruction import reconstruct_scan
+from csimage.imaging.pipeline import reconstruct_scan
 from csimage.imaging.result import Callback, Result
 from csimage.imaging.scan import Scan
 from csimage.imaging.simulation import simulate

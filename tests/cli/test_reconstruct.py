@@ -14,8 +14,8 @@ from PIL import Image
 import csimage as cs
 from csimage.cli import report
 from csimage.imaging.options import Options
-from csimage.imaging.reconstruction import reconstruct_scan
-from csimage.imaging.simulation import Sampling
+from csimage.imaging.pipeline import reconstruct_scan
+from csimage.imaging.sampling import Sampling
 from tests.support import centred_fft, centred_ifft, psnr, total_variation
 
 VOLUME = "reconstruct volume.npz --axes syx --domain image"
