@@ -45,7 +45,7 @@ def test_scaling_byte_order_units_and_no_suffix(tmp_path):
 
 def test_complex_values_can_be_kspace(tmp_path):
     kspace = centred_fft(DATA[..., 0, 0])
-    assert_array_equal(csimage.load(write(tmp_path / "k.nii", kspace), domain="kspace").kspace, kspace)
+    assert_array_equal(csimage.load(write(tmp_path / "k.nii", kspace), domain="kspace").kspace, kspace.T)
 
 
 @pytest.mark.parametrize("name", ["x.nii", "x.nii.gz"])

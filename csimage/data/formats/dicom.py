@@ -9,21 +9,29 @@ import numpy as np
 import pydicom
 
 from csimage.checks import size_text
-from csimage.data import geometry
 from csimage.data.detect.sniffing import is_dicom
 from csimage.data.faults import reading
-from csimage.data.formats.dicom_frames import Frame, frames_of, number, read_header, read_pixels, text
+from csimage.data.formats.dicom_frames import (
+    KINDS,
+    Frame,
+    frames_of,
+    number,
+    opened,
+    read_header,
+    read_pixels,
+    text,
+)
+from csimage.data.formats.dicom_stack import are_parallel, arrange
 from csimage.data.images import image_volume
 from csimage.data.request import Request, pick
-from csimage.errors import InputError
-from csimage.imaging.volume import Geometry, Volume
+from csimage.errors import InputError, Remark
+from csimage.imaging.volume import Volume
 
 _FACTS = (
     ("field strength", "MagneticFieldStrength", "T"),
     ("TR", "RepetitionTime", "ms"),
     ("TE", "EchoTime", "ms"),
 )
-_SAME_PLACE = 1e-3  # millimetres
 
 
 @dataclass(frozen=True)
@@ -47,8 +55,10 @@ def read(request: Request) -> Volume:
         raise InputError(
             "the folder holds no DICOM files: name one file, or give the folder to csimage batch"
         )
-    series = _choose(found, request.series)
-    frames, stack, where, notes = _arrange(series.frames)
+    notes: list[str] = []
+    series = _choose(found, request.series, notes)
+    stack = arrange(series.frames, series.header, notes)
+    frames = stack.frames
 
     def plane(index: int) -> np.ndarray:
         with reading(frames[index].path, "DICOM"):
@@ -61,11 +71,13 @@ def read(request: Request) -> Volume:
     details |= {name: f"{value:g} {unit}" for name, key, unit in _FACTS if (value := number(header, key))}
     return image_volume(
         plane,
-        stack,
+        stack.sizes,
         frames[0].shape,
         format="DICOM",
         files=tuple(dict.fromkeys([frame.path for frame in frames] + [file.absolute() for file in files])),
-        geometry=replace(where, headers=Series(header, frames)),
+        time_axis=stack.time_axis,
+        depth_axis=stack.depth_axis,
+        geometry=replace(stack.geometry, headers=Series(header, frames)),
         details={name: value for name, value in details.items() if value},
         notes=tuple(notes),
     )
@@ -82,10 +94,10 @@ def _candidates(root: Path) -> Iterator[list[Path]]:
 
 
 def _is_image_file(path: Path) -> bool:
-    with reading(path), path.open("rb") as file:
+    with reading(path), opened(path) as file:
         found = is_dicom(file.read(132))
         # Passing over a damaged file would silently lose a slice.
-        if not found and path.suffix.lower() in (".dcm", ".ima"):
+        if not found and path.name.lower().removesuffix(".gz").endswith((".dcm", ".ima")):
             raise InputError("it is empty or damaged at its start: copy it again, or move it away")
     return found and path.name.upper() != "DICOMDIR"
 
@@ -99,25 +111,21 @@ def _sort_into_series(files: list[Path]) -> list[Series]:
             for frame in frames_of(path.absolute(), header):
                 instance = str(header.get("SOPInstanceUID") or path)
                 identity = (instance, frame.order, None if frame.position is None else tuple(frame.position))
-                key = (str(header.get("SeriesInstanceUID")), frame.shape)
+                key = (str(header.get("SeriesInstanceUID")), frame.shape, frame.kind)
                 if (key, identity) not in seen:
                     seen.add((key, identity))
                     found.setdefault(key, Series(header)).frames.append(frame)
     parts = [part for series in found.values() for part in _by_orientation(series)]
-    return sorted(parts, key=lambda series: number(series.header, "SeriesNumber"))
-
-
-def _are_parallel(one: Frame, other: Frame) -> bool:
-    if one.directions is None or other.directions is None:
-        return one.directions is other.directions
-    return bool(np.abs(one.directions - other.directions).max() < 0.01)
+    return sorted(
+        parts, key=lambda series: (number(series.header, "SeriesNumber"), KINDS.index(series.frames[0].kind))
+    )
 
 
 def _by_orientation(series: Series) -> list[Series]:
     """A localiser's stacks apart. A series that turns from each frame to the next stays whole."""
     stacks: list[list[Frame]] = []
     for frame in series.frames:
-        stack = next((stack for stack in stacks if _are_parallel(stack[0], frame)), None)
+        stack = next((stack for stack in stacks if are_parallel(stack[0], frame)), None)
         if stack is None:
             stacks.append([frame])
         else:
@@ -125,7 +133,7 @@ def _by_orientation(series: Series) -> list[Series]:
     return [series] if len(stacks) == len(series.frames) else [Series(series.header, each) for each in stacks]
 
 
-def _choose(found: list[Series], given: str | None) -> Series:
+def _choose(found: list[Series], given: str | None, notes: list[str]) -> Series:
     """Series go by their number, with .1 and .2 where several share one, or by their UID."""
     numbers = [str(int(number(series.header, "SeriesNumber"))) for series in found]
     totals, counts = Counter(numbers), Counter[str]()
@@ -133,42 +141,23 @@ def _choose(found: list[Series], given: str | None) -> Series:
     for name, series in zip(numbers, found, strict=True):
         counts[name] += 1
         named[name if totals[name] == 1 else f"{name}.{counts[name]}"] = series
-    by_uid = [
-        name for name, series in named.items() if given and series.header.get("SeriesInstanceUID") == given
-    ]
     described = {name: _describe(series) for name, series in named.items()}
-    return named[pick("series", by_uid[0] if len(by_uid) == 1 else given, described, "series")]
+    meant = [
+        name
+        for name, series in named.items()
+        if given in (None, name.partition(".")[0], str(series.header.get("SeriesInstanceUID")))
+    ]
+    # Of the parts of one complex image, the magnitude is the one that people mean.
+    magnitudes = [name for name in meant if named[name].frames[0].kind == "magnitude"]
+    is_one_series = len({str(named[name].header.get("SeriesInstanceUID")) for name in meant}) == 1
+    if len(meant) > 1 and len(magnitudes) == 1 and is_one_series:
+        others = ", ".join(f"{name} ({named[name].frames[0].kind})" for name in meant[1:])
+        notes.append(Remark("the magnitude images were read", f"{{}} chooses {others}", option="series"))
+        meant = magnitudes
+    return named[pick("series", meant[0] if len(meant) == 1 else given, described, "series")]
 
 
 def _describe(series: Series) -> str:
-    size = f"{len(series.frames)} of {size_text(series.frames[0].shape)}"
-    return ", ".join(filter(None, [text(series.header, "SeriesDescription"), size]))
-
-
-def _arrange(frames: list[Frame]) -> tuple[list[Frame], dict[str, int], Geometry, list[str]]:
-    """Frames in order along their normal, with repeats of the stack (echoes, times) on a slower axis."""
-    frames = sorted(frames, key=lambda frame: frame.order)
-    first, flat = frames[0], {"slice": len(frames)}
-    unplaced = Geometry(spacing=first.spacing)
-    if first.directions is None or any(f.position is None or not _are_parallel(first, f) for f in frames):
-        many = len({frame.path for frame in frames}) > 1
-        return (
-            frames,
-            flat,
-            unplaced,
-            ["the slices form no stack, so they follow their instance numbers"] * many,
-        )
-    positions = np.array([frame.position for frame in frames])
-    heights = positions @ np.cross(*first.directions)
-    order = np.argsort(heights, kind="stable")
-    places = [
-        np.sort(at) for at in np.split(order, np.flatnonzero(np.diff(heights[order]) > _SAME_PLACE) + 1)
-    ]
-    if len({len(place) for place in places}) > 1:
-        note = "some positions have more images than others: files may be missing"
-        return [frames[at] for at in np.concatenate(places)], flat, unplaced, [note]
-    grid = np.array(places).T
-    stack = ({"volume": len(grid)} if len(grid) > 1 else {}) | {"slice": len(places)}
-    where = geometry.stack_geometry(first.spacing, first.directions, positions[grid[0]])
-    notes = ["the slices are unevenly spaced: files may be missing"] * (where.affine is None)
-    return [frames[at] for at in grid.ravel()], stack, where, notes
+    first = series.frames[0]
+    kind, size = first.kind * (first.kind != "magnitude"), f"{len(series.frames)} of {size_text(first.shape)}"
+    return ", ".join(filter(None, [text(series.header, "SeriesDescription"), kind, size]))

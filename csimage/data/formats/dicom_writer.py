@@ -14,10 +14,11 @@ from pydicom.valuerep import format_number_as_ds
 import csimage
 from csimage import checks
 from csimage.data.formats.dicom import Series
-from csimage.data.formats.dicom_frames import number
+from csimage.data.formats.dicom_frames import Frame, number
 from csimage.data.geometry import LPS_TO_RAS
-from csimage.data.writing import Placement, magnitude
+from csimage.data.placement import Placement, magnitude
 from csimage.errors import InputError
+from csimage.imaging.volume import Geometry
 
 # What files the result under its source's patient and study. The standard wants these even if empty.
 _REQUIRED = (
@@ -30,7 +31,7 @@ _OPTIONAL = (
 )
 _MR = (
     *("ScanningSequence", "SequenceVariant", "ScanOptions", "MRAcquisitionType", "RepetitionTime"),
-    *("EchoTime", "EchoTrainLength", "InversionTime", "MagneticFieldStrength"),
+    *("EchoTime", "EchoTrainLength"),
 )
 _TOP = 2**16 - 1
 
@@ -44,21 +45,40 @@ def write(path: Path, image: np.ndarray, placement: Placement) -> None:
     source = origin.header if isinstance(origin, Series) else Dataset()
     result = _new_series(source)
     rescale = _store(result, planes)
-    places = [_place(placement, index) for index in placement.slices]
+    groups = _functional_groups(placement)
     # Many viewers look only here, even in a file of several frames.
-    for part in (rescale, *places[0].values()):
-        result.update(part)
+    result.update(rescale)
+    for name in ("PixelMeasures", "PlanePosition", "PlaneOrientation"):
+        result.update(groups[0].get(name, {}))
     if len(planes) > 1:
-        _add_frames(result, places, rescale)
-    elif result.Modality == "MR" and "ImagePositionPatient" in result:
-        result.SOPClassUID = uid.MRImageStorage
-        result.update(_dataset(**dict.fromkeys(_MR[:-2])))
-        result.ScanningSequence, result.SequenceVariant = "RM", "NONE"
-        _copy(source, result, _MR)
-        del result.ConversionType
+        _add_frames(result, groups, rescale, placement)
+    elif result.Modality == "MR" and "ImagePositionPatient" in result and isinstance(origin, Series):
+        _make_mr_image(result, source, origin.frames[placement.slices[0]])
+    if "ImagePositionPatient" not in result:
+        del result.FrameOfReferenceUID, result.PositionReferenceIndicator
+    elif isinstance(origin, Series) and any(frame.position is None for frame in origin.frames):
+        result.FrameOfReferenceUID = uid.generate_uid(None)
     result.file_meta = FileMetaDataset()
     result.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
     result.save_as(path, enforce_file_format=True)
+
+
+def _make_mr_image(result: Dataset, source: Dataset, frame: Frame) -> None:
+    """One slice of an MR source stays an MR image, with its own times."""
+    result.SOPClassUID = uid.MRImageStorage
+    result.update(_dataset(**dict.fromkeys(_MR)))
+    result.ScanningSequence, result.SequenceVariant = "RM", "NONE"
+    _copy(source, result, (*_MR, "MagneticFieldStrength"))
+    if frame.echo_time:
+        result.EchoTime = _decimals(frame.echo_time)
+    if frame.repetition_time:
+        result.RepetitionTime = _decimals(frame.repetition_time)
+    # The standard wants these for such sequences, and forbids them for any other.
+    if "IR" in result.ScanningSequence:
+        result.InversionTime = source.get("InversionTime")
+    if {"CG", "PPG"} & set(np.ravel(result.ScanOptions)):
+        result.TriggerTime = None if np.isnan(frame.trigger_time) else _decimals(1000 * frame.trigger_time)
+    del result.ConversionType
 
 
 def _dataset(**attributes: Any) -> Dataset:
@@ -102,6 +122,8 @@ def _new_series(source: Dataset) -> Dataset:
         PatientOrientation=None,
     )
     _copy(source, result, _REQUIRED + _OPTIONAL)
+    if "BodyPartExamined" not in result:
+        result.setdefault("Laterality", None)
     if "PatientName" in source:
         # As text, so that it is encoded afresh rather than kept in the source's character set.
         result.PatientName = str(source.PatientName or "")
@@ -131,44 +153,94 @@ def _store(result: Dataset, planes: np.ndarray) -> Dataset:
     return _dataset(RescaleIntercept=intercept, RescaleSlope=slope, RescaleType="US")
 
 
-def _place(placement: Placement, index: int) -> dict[str, Dataset]:
-    """What is known of where a slice of the source lies, by the functional group that holds it."""
+def _functional_groups(placement: Placement) -> list[dict[str, Dataset]]:
+    """What is known of each plane being written, by the functional group that holds it."""
     geometry = placement.geometry
-    if geometry is None:
-        return {}
-    spacing, position, directions = geometry.spacing, None, None
-    thickness = spacing[0]
-    if isinstance(geometry.headers, Series):
-        frame = geometry.headers.frames[index]
-        position, directions = frame.position, frame.directions
-        thickness = number(geometry.headers.header, "SliceThickness") or thickness
-    elif geometry.affine is not None:
-        affine = (LPS_TO_RAS @ geometry.affine)[:3]
-        sizes = np.linalg.norm(affine[:, :2], axis=0)
-        position, directions = affine @ [0, 0, index % placement.stack[-1], 1], (affine[:, :2] / sizes).T
-        spacing = (thickness, sizes[1], sizes[0])
-    measures = _dataset(PixelSpacing=_decimals(spacing[1:]), SliceThickness=_decimals(thickness))
-    place = {"PixelMeasuresSequence": measures}
-    if placement.is_whole:
-        measures.SpacingBetweenSlices = _decimals(spacing[0])
-    if position is not None and directions is not None:
-        place["PlanePositionSequence"] = _dataset(ImagePositionPatient=_decimals(position))
-        place["PlaneOrientationSequence"] = _dataset(ImageOrientationPatient=_decimals(directions))
-    return place
+    if geometry is None or not (placement.has_size or isinstance(geometry.headers, Series)):
+        return [{} for _ in placement.slices]
+    stride = abs(placement.step(placement.slice_axis) or 1)
+    groups = []
+    for index, place in zip(placement.slices, placement.along(placement.slice_axis), strict=True):
+        spacing, thickness = geometry.spacing, geometry.thickness or geometry.spacing[0]
+        position = directions = None
+        echo_time = _echo_time(placement, index)
+        if isinstance(geometry.headers, Series):
+            frame = geometry.headers.frames[index]
+            position, directions, echo_time = frame.position, frame.directions, frame.echo_time
+            spacing, thickness = (spacing[0], *frame.spacing[1:]), frame.thickness or thickness
+        elif (affine := _affine_of(geometry, place)) is not None:
+            sizes = np.linalg.norm(affine[:, :2], axis=0)
+            position, directions = affine[:, 3], _at_right_angles((affine[:, :2] / sizes).T)
+            spacing = (spacing[0], sizes[1], sizes[0])
+        if (position is None or directions is None) and len(placement.slices) > 1:
+            # Frames with a size must have a place too, so they are stacked along z from the origin.
+            position, directions = np.array([0, 0, place * spacing[0]]), np.eye(3)[:2]
+        measures = _dataset(
+            PixelSpacing=_decimals(spacing[1:]),
+            SliceThickness=_decimals(thickness),
+            SpacingBetweenSlices=_decimals(spacing[0] * stride),
+        )
+        group = {"PixelMeasures": measures}
+        if position is not None and directions is not None:
+            group["PlanePosition"] = _dataset(ImagePositionPatient=_decimals(position))
+            group["PlaneOrientation"] = _dataset(ImageOrientationPatient=_decimals(directions))
+        if echo_time:
+            group["MREcho"] = _dataset(EffectiveEchoTime=float(echo_time))
+        groups.append(group)
+    return groups
 
 
-def _add_frames(result: Dataset, places: list[dict[str, Dataset]], rescale: Dataset) -> None:
+def _affine_of(geometry: Geometry, place: int) -> np.ndarray | None:
+    """From (x, y, 0) in one slice to LPS millimetres."""
+    if geometry.slice_affines is not None:
+        return np.asarray(LPS_TO_RAS @ geometry.slice_affines[place])[:3]
+    shift = np.eye(4)
+    shift[2, 3] = place
+    return None if geometry.affine is None else (LPS_TO_RAS @ geometry.affine @ shift)[:3]
+
+
+def _at_right_angles(directions: np.ndarray) -> np.ndarray:
+    """The nearest pair that DICOM allows: an affine may have rounding errors, or shear."""
+    left, _, right = np.linalg.svd(directions, full_matrices=False)
+    return np.asarray((left @ right).round(12) + 0.0)
+
+
+def _echo_time(placement: Placement, index: int) -> float:
+    times = placement.geometry.echo_times if placement.geometry else ()
+    if placement.echo_axis is not None and len(times) >= placement.stack[placement.echo_axis]:
+        return times[int(np.unravel_index(index, placement.stack)[placement.echo_axis])]
+    return times[0] if len(times) == 1 else 0.0
+
+
+def _add_frames(
+    result: Dataset, groups: list[dict[str, Dataset]], rescale: Dataset, placement: Placement
+) -> None:
     result.SOPClassUID = uid.MultiFrameGrayscaleWordSecondaryCaptureImageStorage
-    result.NumberOfFrames = len(places)
-    result.FrameIncrementPointer = Tag("PageNumberVector")
-    result.PageNumberVector = list(range(1, len(places) + 1))
+    result.NumberOfFrames = len(groups)
     result.BurnedInAnnotation, result.PresentationLUTShape = "NO", "IDENTITY"
+    if placement.frame_time and not np.ptp(placement.along(placement.slice_axis)):
+        result.FrameIncrementPointer = Tag("FrameTime")
+        result.FrameTime = _decimals(1000 * placement.frame_time)
+    else:
+        result.FrameIncrementPointer = Tag("PageNumberVector")
+        result.PageNumberVector = list(range(1, len(groups) + 1))
+    if placement.frame_time:
+        result.TemporalResolution = _decimals(1000 * placement.frame_time)
+    if placement.time_axis is not None:
+        for group, moment in zip(groups, placement.along(placement.time_axis).tolist(), strict=True):
+            group["FrameContent"] = _dataset(TemporalPositionIndex=moment + 1)
     shared = {
-        name: [item]
-        for name, item in places[0].items()
-        if name != "PlanePositionSequence" and all(place.get(name) == item for place in places)
+        name: item
+        for name, item in groups[0].items()
+        if name not in ("PlanePosition", "FrameContent") and all(group.get(name) == item for group in groups)
     }
-    result.SharedFunctionalGroupsSequence = [_dataset(**shared, PixelValueTransformationSequence=[rescale])]
+    if "MREcho" in shared:
+        result.EchoTime = _decimals(shared["MREcho"].EffectiveEchoTime)
+    result.SharedFunctionalGroupsSequence = [_grouped(shared | {"PixelValueTransformation": rescale})]
     result.PerFrameFunctionalGroupsSequence = [
-        _dataset(**{name: [item] for name, item in place.items() if name not in shared}) for place in places
+        _grouped({name: item for name, item in group.items() if name not in shared}) for group in groups
     ]
+
+
+def _grouped(items: dict[str, Dataset]) -> Dataset:
+    return _dataset(**{f"{name}Sequence": [item] for name, item in items.items()})

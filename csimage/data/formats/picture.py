@@ -1,26 +1,22 @@
 """PNG, JPEG, BMP, GIF and WebP, through Pillow. Values keep the file's own range."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from PIL import Image
 
 from csimage import checks
 from csimage.data import limits
+from csimage.data.images import flatten, image_volume, upright
+from csimage.data.placement import Placement, magnitude
 from csimage.data.request import Request
-from csimage.data.writing import Placement, magnitude
-
-if TYPE_CHECKING:
-    from csimage.imaging.volume import Volume
+from csimage.imaging.volume import Volume
 
 _ORIENTATION = 0x0112
 _PNG_DEPTH = 24
 
 
-def read(request: Request) -> "Volume":
-    from csimage.data.images import image_volume, upright
-
+def read(request: Request) -> Volume:
     try:
         picture = Image.open(request.path, formats=("PNG", "JPEG", "BMP", "GIF", "WEBP"))
     except Image.DecompressionBombError:
@@ -40,8 +36,6 @@ def read(request: Request) -> "Volume":
 
 def _deep_colour(path: Path, notes: list[str]) -> np.ndarray | None:
     """A PNG with several channels of 16 bits, which Pillow would cut to 8; None for any other."""
-    from csimage.data.images import flatten
-
     data = path.read_bytes()
     if data[_PNG_DEPTH] != 16:
         return None
@@ -52,8 +46,6 @@ def _deep_colour(path: Path, notes: list[str]) -> np.ndarray | None:
 
 def grey(picture: Image.Image, notes: list[str]) -> np.ndarray:
     """A picture's grey values. What that loses is added to `notes`."""
-    from csimage.data.images import flatten
-
     if picture.mode in ("I", "F", "L") or picture.mode.startswith("I;16"):
         return np.asarray(picture)
     return flatten(np.asarray(picture.convert("RGBA")), notes)
