@@ -40,6 +40,10 @@ def said(scan, words):
     return any(words in note for note in scan.notes)
 
 
+def warned(scan, words):
+    return any(words in warning for warning in scan.warnings)
+
+
 def refused(path, words, **options):
     with pytest.raises(csimage.InputError, match=words) as caught:
         list(csimage.data.open_volume(path, **options))

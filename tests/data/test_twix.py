@@ -4,7 +4,7 @@ import twixtools
 from numpy.testing import assert_allclose, assert_array_equal
 
 import csimage
-from tests.data.makers import coil_kspace, lines_of, refused, said, twix_protocol, write_twix
+from tests.data.makers import coil_kspace, lines_of, refused, said, twix_protocol, warned, write_twix
 from tests.support import centred_fft, centred_ifft, noise
 
 K = coil_kspace()
@@ -112,7 +112,13 @@ def test_what_is_not_one_cartesian_image_is_refused(write):
         refused(write(unlabelled(K[:, order]), PULSEQ), "line counters")
 
 
-def test_a_file_cut_between_readouts_is_not_taken_for_a_shorter_scan(write):
+@pytest.mark.parametrize(("lost", "padding"), [(0, 0), (0, 300), (4, 0)])
+def test_a_file_with_no_closing_block_is_read_with_a_warning(write, lost, padding):
     path = write(lines_of(K))
-    path.write_bytes(path.read_bytes()[: -352 - 4 * (192 + 3 * 352)])
+    kept = path.read_bytes()[: -352 - lost * (192 + 3 * 352)]
+    path.write_bytes(kept + bytes(padding))
+    scan = csimage.load(path)
+    assert_array_equal(scan.kspace, K * (np.arange(32) < 32 - lost)[:, None])
+    assert warned(scan, "ACQEND")
+    path.write_bytes(kept[:-100])
     refused(path, "cut short")

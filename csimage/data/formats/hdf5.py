@@ -5,7 +5,7 @@ from pathlib import Path
 import h5py
 
 from csimage.data.detect.arrays import from_variables
-from csimage.data.formats import fastmri, ismrmrd
+from csimage.data.formats import fastmri, ismrmrd, ismrmrd_images
 from csimage.data.formats.hdf5_file import data_sets, opened, stored
 from csimage.data.request import Request
 from csimage.data.stored import Stored, number_type
@@ -15,7 +15,7 @@ from csimage.imaging.volume import Volume
 def read(request: Request) -> Volume:
     with opened(request.path) as file:
         sets = data_sets(file)
-        for layout in (ismrmrd, fastmri):
+        for layout in (ismrmrd, ismrmrd_images, fastmri):
             if layout.recognises(sets, request):
                 return layout.read(sets, request)
         arrays = _arrays(request.path, sets)

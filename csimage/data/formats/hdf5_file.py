@@ -10,11 +10,14 @@ import h5py
 import numpy as np
 
 from csimage.data import limits
+from csimage.data.faults import DamageError
 from csimage.data.stored import ALL, Index, Stored, as_complex, number_type
 from csimage.errors import InputError
 
 # How a value of variable length is stored: its length, and where in which heap it lies.
 POINTER = np.dtype([("length", "<u4"), ("heap", "<u8"), ("index", "<u4")])
+# The time to list a file grows with the square of its depth.
+_DEEPEST_GROUP = 64
 
 
 @contextmanager
@@ -36,6 +39,13 @@ def data_sets(file: h5py.File) -> dict[str, h5py.Dataset]:
     found: dict[str, h5py.Dataset] = {}
 
     def keep(name: str, item: Any) -> None:
+        # A name that is not UTF-8 comes as bytes.
+        if not isinstance(name, str):
+            return
+        if name.count("/") >= _DEEPEST_GROUP:
+            raise InputError(
+                f"its groups are nested more than {_DEEPEST_GROUP} deep: save the data nearer the root"
+            )
         if isinstance(item, h5py.Dataset) and item.shape is not None:
             found[name] = item
 
@@ -120,7 +130,7 @@ def _heap(file: h5py.File, address: int) -> Iterable[tuple[int, int]]:
             # Index 0 is the free space, whose length includes its own header.
             step = 16 + length + -length % 8 if index else length
             if signature != b"GCOL" or not 0 < step <= end - at:
-                raise ValueError("a heap is broken")
+                raise DamageError("a heap is broken")
             yield index, length
             at += step
 
@@ -130,6 +140,6 @@ def _check_fields(dtype: np.dtype) -> None:
     end = 0
     for field, offset, *_ in sorted((dtype.base.fields or {}).values(), key=lambda each: each[1]):
         if offset < end:
-            raise ValueError("the fields of a record overlap")
+            raise DamageError("the fields of a record overlap")
         _check_fields(field)
         end = offset + field.itemsize

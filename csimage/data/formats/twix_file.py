@@ -7,6 +7,7 @@ to list the readouts, and never ends on a block of length zero.
 import ctypes
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ from csimage.data import limits
 from csimage.errors import InputError
 
 _LONGEST_PROTOCOL = 1 << 26
+# Measurements are padded with zeros to a multiple of this many bytes.
+_ALIGNMENT = 512
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,8 @@ class Measurement:
             limits.check_holds(size, min(self.end - self.start, _LONGEST_PROTOCOL))
             return Protocol(file.read(size).decode("latin-1"))
 
-    def heads(self) -> tuple[np.ndarray, np.ndarray]:
-        """Every readout's header, and where in the file it starts."""
+    def heads(self) -> tuple[np.ndarray, np.ndarray, bool]:
+        """Every readout's header, where in the file it starts, and whether ACQEND closes the list."""
         layout = mdh_def.VB17_header if self.is_vb else mdh_def.Scan_header
         size, (before, between) = ctypes.sizeof(layout), self._padding()
         last, other = (1 << mdh_def.mask_dict[name] for name in ("ACQEND", "SYNCDATA"))
@@ -44,11 +47,14 @@ class Measurement:
             file.seek(self.start)
             at = self.start + int.from_bytes(file.read(4), "little")
             while True:
-                limits.check_holds(at + size, self.end)
+                limits.check_holds(at, self.end)
                 file.seek(at)
-                head = layout.from_buffer_copy(raw := file.read(size))
-                if head.EvalInfoMask & last:
-                    return np.frombuffer(heads, np.dtype(layout)), np.array(offsets, np.int64)
+                head = layout.from_buffer_copy(raw := file.read(size).ljust(size, b"\0"))
+                is_spent = at + size > self.end or (self.end - at < _ALIGNMENT and not any(raw))
+                if is_spent or head.EvalInfoMask & last:
+                    if not offsets:
+                        raise InputError("it holds no readouts, or is cut short: copy or export it again")
+                    return np.frombuffer(heads, np.dtype(layout)), np.array(offsets, np.int64), not is_spent
                 if head.EvalInfoMask & other:
                     length = int(mdh_def.get_dma_len(head))
                 else:
@@ -93,6 +99,11 @@ class Protocol:
         )
         return found[1] if found else ""
 
+    def sequence_signature(self) -> str:
+        """The hash of the Pulseq file that was played, as its interpreter records it; or empty."""
+        found = re.search(r'"tSequenceVariant">\s*\{\s*"([0-9a-f]{32})"', self.text)
+        return found[1] if found else ""
+
     def number(self, name: str) -> float:
         """A positive number, or 0."""
         text = self.setting(name)
@@ -113,7 +124,9 @@ def measurements(path: Path) -> list[Measurement]:
         limits.check_holds(hdr_def.MultiRaidFileHeader.itemsize, size)
         file.seek(0)
         entries = np.fromfile(file, hdr_def.MultiRaidFileHeader, 1)[0]["entry"][:count]
-    return [Measurement(path, int(entry["off_"]), size, is_vb=False) for entry in entries]
+    starts = entries["off_"].tolist()
+    limits.check_holds(max(starts, default=size + 1), size)
+    return [Measurement(path, start, end, is_vb=False) for start, end in pairwise([*starts, size])]
 
 
 def flagged(heads: np.ndarray, *names: str) -> np.ndarray:

@@ -1,0 +1,134 @@
+"""Places for readouts whose file has none: spokes in a named order, or coordinates from another file."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from csimage.checks import size_text
+from csimage.data.detect import evidence
+from csimage.data.detect.spokes import supply_spokes
+from csimage.data.detect.trajectory import Trajectory
+from csimage.data.raw.counters import Stack
+from csimage.data.raw.readouts import Readouts, image_numbers, occurrences, ranks
+from csimage.data.request import Request
+from csimage.errors import InputError, Remark
+
+# Frames whose spokes correlate by more than this repeat their angles. Noise and motion keep it below 1.
+_SAME_ANGLES = 0.8
+
+
+def with_spokes(
+    scan: Readouts,
+    stack: Stack,
+    request: Request,
+    shape: tuple[int, ...] | None,
+    fov: tuple[float, ...] | None,
+) -> tuple[Readouts, Trajectory]:
+    """The scan with the spokes that `request` names, numbered by the line counter or else as measured."""
+    image = scan.image.copy()
+    length = int(image["samples"][0])
+    if np.ptp(image["samples"]):
+        raise InputError(
+            Remark(
+                "its readouts differ in length, so they are not spokes", "leave out {}", option="trajectory"
+            )
+        )
+    partitions, lines = image["start"][:, :2].T
+    spokes = (
+        ranks(lines)
+        if np.ptp(lines)
+        else occurrences(ranks(image_numbers(image), partitions, image["average"]))
+    )
+    # The partition at the centre of k-space shows the angles best.
+    is_central = np.abs(partitions) == np.abs(partitions).min()
+    in_run = is_central & np.all(
+        [image[name] == image[name][is_central][0] for name in ("slice", "contrast", "set")], axis=0
+    )
+    samples = _spokes(scan, image, spokes, in_run)
+    frames = ranks(image["repetition"], image["phase"])
+    if (
+        request.trajectory == "golden"
+        and frames.any()
+        and _turns_on(scan, image, spokes, in_run & (frames == 1), samples)
+    ):
+        spokes = spokes + frames * (spokes.max() + 1)
+    runs = -(-(int(spokes.max()) + 1) // samples.shape[1])
+    trajectory = supply_spokes(samples, request, frames=runs, shape=shape and shape[1:], fov=fov and fov[1:])
+    if not evidence.all_cross_centre(evidence.normalised(samples), 1, 2, contrast=2):
+        fact = "its readouts do not all cross the centre of k-space, as spokes would"
+        scan = scan.warning(Remark(fact, "leave out {} if it is Cartesian", option="trajectory"))
+    image["first_point"] = spokes * length
+    points = trajectory.points.reshape(-1, length, 2)
+    if image["reversed"].any():
+        image["first_point"] += image["reversed"] * len(points) * length
+        points = np.concatenate([points, points[:, ::-1]])
+    # The file's directions say where x and y point, but not where the first spoke does.
+    note = (
+        "the first spoke was taken along x, and the next towards y: if not, the image is turned or mirrored"
+    )
+    return replace(
+        scan.noting(note), image=image, points=points.reshape(-1, 2).astype(np.float32)
+    ), trajectory
+
+
+def _spokes(scan: Readouts, table: np.ndarray, spokes: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """(coil, spoke, sample) values of the first of the chosen records at each spoke."""
+    rows = np.flatnonzero(chosen)[np.sort(np.unique(spokes[chosen], return_index=True)[1])]
+    values = np.nan_to_num(np.stack(list(scan.values(table[rows])), axis=1), posinf=0, neginf=0)
+    values[:, table["reversed"][rows]] = values[:, table["reversed"][rows], ::-1]
+    return values[:, np.argsort(spokes[rows])]
+
+
+def _turns_on(
+    scan: Readouts, table: np.ndarray, spokes: np.ndarray, in_second: np.ndarray, first: np.ndarray
+) -> bool:
+    """Whether the second frame counts its spokes afresh, but goes on to other angles than the first's."""
+    if len(np.unique(spokes[in_second])) != first.shape[1]:
+        return False
+    second = _spokes(scan, table, spokes, in_second)
+    scale = np.abs(first).max() or 1
+    # The part that all spokes share changes with contrast, and says nothing of their angles.
+    first, second = (each / scale - each.mean(axis=1, keepdims=True) / scale for each in (first, second))
+    return bool(np.vdot(first, second).real < _SAME_ANGLES * np.linalg.norm(first) * np.linalg.norm(second))
+
+
+def with_coordinates(scan: Readouts, stack: Stack, request: Request) -> Readouts:
+    """The scan with the coordinates in `request`: of all its readouts, one image's or one partition's."""
+    image = scan.image.copy()
+    length, images = int(image["samples"][0]), image_numbers(image)
+    numberings = (
+        np.arange(len(image)),
+        occurrences(images),
+        occurrences(ranks(images, image["start"][:, 0])),
+    )
+    for array in request.coordinates.values():
+        values = np.squeeze(array.take({}))
+        for numbers in numberings if np.ptp(image["samples"]) == 0 else ():
+            points = _fitted(values, int(numbers.max()) + 1, length)
+            if points is not None:
+                image["first_point"] = numbers * length
+                return replace(
+                    scan, image=image, points=points.reshape(-1, points.shape[-1]).astype(np.float32)
+                )
+    held = ", ".join(size_text(array.long_shape) for array in request.coordinates.values()) or "empty"
+    fact = f"the trajectory is {held}, but an image has {len(stack.members[0])} readouts of {length} samples"
+    raise InputError(Remark(fact, "give {} this scan's coordinates", option="trajectory"))
+
+
+def _fitted(values: np.ndarray, readouts: int, length: int) -> np.ndarray | None:
+    """Coordinates in any order of axes as (readout, sample, column); None if they are of another size."""
+    if values.dtype.kind == "c":
+        is_plane = values.size == readouts * length
+        if not is_plane and values.imag.any():
+            return None
+        values = np.stack([values.real, values.imag], axis=-1) if is_plane else values.real
+    columns, left = divmod(values.size, readouts * length)
+    if left or columns not in (2, 3) or columns not in (values.shape[0], values.shape[-1]):
+        return None
+    values = values if values.shape[-1] == columns else np.moveaxis(values, 0, -1)
+    orders = [values.reshape(readouts, length, columns)]
+    if values.shape[0] == length:
+        orders.append(values.T.reshape(columns, readouts, length).transpose(1, 2, 0))
+        orders = orders if values.shape[-2] == length else orders[1:]
+    # Where both orders fit, the path along a readout is the smoother.
+    return min(orders, key=lambda points: float(np.abs(np.diff(points, 2, axis=1)).sum()))
