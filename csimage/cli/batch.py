@@ -14,6 +14,7 @@ from pathlib import Path
 from csimage import data
 from csimage.cli import flags, outputs, printing, report
 from csimage.errors import InputError
+from csimage.figures.words import counted
 from csimage.imaging.result import Progress
 from csimage.jobs import cluster, study
 from csimage.jobs.items import find_items
@@ -76,7 +77,7 @@ def command(args: argparse.Namespace) -> None:
     else:
         if passed_over:
             names = ", ".join(passed_over[:3]) + ", …" * (len(passed_over) > 3)
-            printing.note(f"passed over {report.counted(len(passed_over), 'file')} of other kinds: {names}")
+            printing.note(f"passed over {counted(len(passed_over), 'file')} of other kinds: {names}")
         if any(entry.record.get("simulated") for entry in entries):
             printing.note("results from images are simulations: their k-space was computed, not measured")
         tally_text = ", ".join(f"{counts[status]} {status}" for status in study.STATUSES if counts[status])

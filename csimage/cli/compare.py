@@ -1,4 +1,4 @@
-"""Try several masks with several methods on one slice: one table and one figure.
+"""Try several masks with several methods on one slice or series: one table and one figure.
 
 By default, regular against random sampling with l2, l1 and tv. K-space that is
 already undersampled is compared as acquired, unless --mask or --accel is given.
@@ -10,20 +10,23 @@ examples:
 import argparse
 from typing import Any
 
+import numpy as np
+
 from csimage import checks
 from csimage.cli import flags, outputs, printing, report
 from csimage.cli.outputs import TABLE_SUFFIXES
-from csimage.errors import InputError
-from csimage.figures.words import title
+from csimage.errors import InputError, Remark
+from csimage.figures.words import slices_text, title
+from csimage.imaging.coupling import couple
 from csimage.imaging.options import USED_BY, Options
 from csimage.imaging.pipeline import reconstruct_scan
 from csimage.imaging.result import Progress
 from csimage.imaging.scan import Scan
-from csimage.imaging.stack import maps_at
 from csimage.imaging.volume import Volume
-from csimage.jobs import records
+from csimage.jobs import advice, drawing, records
 from csimage.jobs.job import Job
-from csimage.jobs.running import Scored
+from csimage.jobs.running import middle_group
+from csimage.jobs.scoring import Scored
 
 MASKS, METHODS = ("regular", "random"), ("l2", "l1", "tv")
 _TABLE = ("mask", "acceleration", *records.FIGURES)
@@ -35,6 +38,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         parser,
         output=f"write the table: {', '.join(TABLE_SUFFIXES)}",
         figure="draw every result and its error",
+        films=True,
     )
     flags.declare_sampling(parser, several=True)
     flags.declare_method(parser, several=True)
@@ -45,17 +49,25 @@ def command(args: argparse.Namespace) -> None:
     reading = flags.reading(args)
     methods = list(dict.fromkeys(args.method or METHODS))
     volume = reading.open(args.input)
-    slices = reading.slices(len(volume))
-    if args.slice is not None and len(slices) > 1:
-        raise InputError(f"compare works on one slice, not {len(slices)}: give --slice one number")
-    index = slices[len(slices) // 2]
-    args.slice = str(index)
-    grid = [[_job(args, mask, method) for method in methods] for mask in _masks(args, volume[index])]
+    # Every method must see the same scan, so `auto` does not join planes of its own accord here.
+    groups = couple(volume, Options(method="l2", couple=args.couple), reading.slices(len(volume)))
+    if args.slice is not None and len(groups.volume) > 1:
+        fact = f"compare works on one slice, not {len(groups.volume)}"
+        raise InputError(Remark(fact, "give {} one number", option="slice"))
+    group = middle_group(groups)
+    slices = sorted(np.ravel(groups.members[group]).tolist())
+    args.slice = slices_text(slices)
+    drawing.check_film(args.figure, len(slices) * volume.depth)
+    grid = [[_job(args, mask, method) for method in methods] for mask in _masks(args, groups.volume[group])]
     inputs = [path for jobs in grid for path in jobs[0].files(volume)]
     outputs.check(args, inputs=inputs, suffixes=TABLE_SUFFIXES)
     with report.announcing_compilation():
-        scans = [jobs[0].sampled(volume)[index] for jobs in grid]
-        results = _solve(grid, scans, maps_at(grid[0][0].maps(scans[0]), index, len(volume)))
+        sampled = [jobs[0].groups(volume) for jobs in grid]
+        if len(sampled[0].volume) > 1:
+            fact = "these frames have coil maps of their own, so they are not one series"
+            raise InputError(Remark(fact, "pick one with {}", option="slice"))
+        scans = [each.volume[0] for each in sampled]
+        results = _solve(grid, scans, sampled[0].maps(0))
 
     rows = [
         _row(args.input, job, volume, scan, scored)
@@ -68,13 +80,13 @@ def command(args: argparse.Namespace) -> None:
         write_table(args.output, _TABLE, [[row[key] for key in _TABLE] for row in rows])
     if args.figure is not None:
         names = [row["mask"] for row in rows[:: len(methods)]]
-        _draw(args, names, scans, results, volume, index)
+        _draw(args, names, scans, results, volume, slices)
 
     if args.json:
-        facts = {"input": args.input, "slice": index, "simulated": scans[0].simulated, "results": rows}
+        facts = {"input": args.input, "slice": slices[0], "simulated": scans[0].simulated, "results": rows}
         printing.print_json("compare", facts | {"output": args.output, "figure": args.figure})
     else:
-        printing.say(report.subject(args.input, volume, [index]))
+        printing.say(report.subject(args.input, volume, slices))
         printing.say(report.origin(scans[0], resampled=grid[0][0].resamples(volume)))
         printing.say()
         report.figures_table(["mask", "method"], rows)
@@ -87,6 +99,8 @@ def command(args: argparse.Namespace) -> None:
 def _masks(args: argparse.Namespace, scan: Scan) -> list[str | None]:
     if args.mask:
         return list(dict.fromkeys(args.mask))
+    if scan.trajectory is not None or args.trajectory or args.calibration_lines or args.partial_fourier:
+        return [None]
     return [None] if not scan.is_full and args.acceleration is None else list(MASKS)
 
 
@@ -119,11 +133,15 @@ def _solve(grid: list[list[Job]], scans: list[Scan], maps: Any) -> list[list[Sco
 
 
 def _row(source: str, job: Job, volume: Volume, scan: Scan, scored: Scored) -> dict[str, Any]:
+    kind = job.sampling_for(volume).trajectory
+    notes = (*scored.result.notes, *advice.notes(job, scan, scored.scores))
     return {
-        "mask": job.mask_name(volume) or "acquired",
+        "mask": job.mask_name(volume) or kind or "acquired",
+        **records.trajectory(scan, volume, kind),
         "acceleration": scan.acceleration,
         **records.figures(scored),
         **records.remarks(scored),
+        "notes": list(notes),
         "arguments": records.arguments(source, job),
     }
 
@@ -134,17 +152,17 @@ def _draw(
     scans: list[Scan],
     results: list[list[Scored]],
     volume: Volume,
-    index: int,
+    slices: list[int],
 ) -> None:
-    from csimage.figures.comparison import Trial, trials_figure
-    from csimage.figures.output import save_figure
+    from csimage.figures.comparison import Trial
+    from csimage.figures.film import save_trials
 
     trials = [
         Trial(scan, [scored.result for scored in row], name)
         for name, scan, row in zip(names, scans, results, strict=True)
     ]
-    heading = title(args.input, index, len(volume))
-    save_figure(trials_figure(trials, title=heading, geometry=volume.geometry), args.figure)
+    heading = title(args.input, slices, len(volume))
+    save_trials(trials, args.figure, title=heading, geometry=volume.geometry)
 
 
 def _attributed(rows: list[dict[str, Any]], key: str) -> list[str]:

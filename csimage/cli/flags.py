@@ -12,9 +12,10 @@ from csimage.cli import outputs
 from csimage.data import faults
 from csimage.data.detect.sniffing import identify
 from csimage.data.opening import as_path
-from csimage.errors import InputError, flag
+from csimage.errors import InputError, Remark, flag
 from csimage.imaging.options import METHODS, SOLVERS, USED_BY, Options
 from csimage.imaging.sampling import Sampling
+from csimage.imaging.scan import Scan
 from csimage.jobs.job import Job
 from csimage.jobs.reading import Reading, grid_size
 from csimage.masks import KINDS
@@ -97,8 +98,10 @@ def declare_method(parser: argparse.ArgumentParser, *, several: bool = False) ->
     add("--real", action="store_true", default=None, help="the image is known to be real")
     add("--maps", metavar="FILE", help="coil sensitivities (default: estimated from the scan)")
 
-    text = "map each pixel's likely error, with no reference; takes up to 5 times as long"
-    add("--estimate-error", action="store_true", help=argparse.SUPPRESS if several else text)
+    parser.set_defaults(estimate_error=False)
+    if not several:
+        text = "map each pixel's likely error, with no reference; costs a few more reconstructions"
+        add("--estimate-error", action="store_true", help=text)
 
     add = parser.add_argument_group("series and 3-D").add_argument
     text = "solve frames and neighbouring planes together (default: yes for auto, or with t in --axes)"
@@ -192,6 +195,20 @@ def ignored(args: argparse.Namespace, methods: Sequence[str]) -> list[str]:
     return [f"{flag(name)} has no effect on method {' or '.join(methods)}" for name in names]
 
 
+def idle(args: argparse.Namespace, scan: Scan, *, has_mask: bool) -> list[str]:
+    """A warning for each flag that finds nothing to act on in the sampled `scan`."""
+    needs = {
+        ("center", "readout"): (has_mask, "on k-space as acquired: add --mask or --accel"),
+        ("time_weight", "open_time"): (scan.frames > 1, "unless frames are solved together: add --couple"),
+    }
+    return [
+        f"{flag(name)} has no effect {reason}"
+        for names, (is_met, reason) in needs.items()
+        for name in names
+        if not is_met and getattr(args, name) is not None
+    ]
+
+
 def mask_file(name: str | None) -> Path | None:
     """The file that a mask's name stands for; None if it is a kind."""
     if name is None or name in KINDS:
@@ -208,11 +225,11 @@ def _found(name: str) -> Path:
         return identify(path)[1]
 
 
-def refuse_pattern_flags(args: argparse.Namespace) -> None:
+def refuse_pattern_flags(args: argparse.Namespace, *others: str) -> None:
     """A mask from a file is used as it is, so a flag that would shape it is a mistake."""
-    for name in PATTERN_OPTIONS:
+    for name in (*PATTERN_OPTIONS, *others):
         if getattr(args, name) is not None:
-            raise InputError(f"a mask file sets the sampling by itself: leave out {flag(name)}")
+            raise InputError(Remark("a mask file sets the sampling by itself", "leave out {}", option=name))
 
 
 def number(text: str) -> float:

@@ -11,8 +11,9 @@ from typing import Any
 from csimage.checks import size_text
 from csimage.cli import flags, outputs, printing, report
 from csimage.errors import AmbiguousInputError, InputError, flag
-from csimage.figures.words import rate
+from csimage.figures.words import counted
 from csimage.imaging.volume import Geometry
+from csimage.jobs import records
 from csimage.jobs.reading import Reading
 
 
@@ -33,6 +34,7 @@ def command(args: argparse.Namespace) -> None:
         return
     if args.json:
         printing.print_json("info", {"input": args.input, **facts})
+        report.remarks((), facts["warnings"], quiet=True)
     else:
         _tell(args.input, facts)
 
@@ -44,12 +46,14 @@ def _facts(source: str, reading: Reading) -> dict[str, Any]:
     scan = volume[index]
     return {
         "format": volume.format,
-        "domain": volume.domain,
-        "plane": volume.plane,
+        **report.extent(volume),
         "image_shape": scan.image_shape,
-        "coils": volume.coils,
-        "slices": len(volume),
         "stack": dict(volume.stack),
+        "time_axis": volume.time_axis,
+        "depth_axis": volume.depth_axis,
+        "frame_time": volume.geometry and volume.geometry.frame_time,
+        "readout": scan.readout,
+        **records.trajectory(scan, volume),
         "files": len(volume.files),
         "spacing": _spacing(volume.geometry),
         "slice": index,
@@ -59,6 +63,7 @@ def _facts(source: str, reading: Reading) -> dict[str, Any]:
         "calibration": scan.calibration is not None,
         "details": dict(volume.details),
         "notes": scan.notes,
+        "warnings": list(dict.fromkeys([*volume.warnings, *scan.warnings])),
     }
 
 
@@ -73,16 +78,18 @@ def _tell(source: str, facts: dict[str, Any]) -> None:
     axes = ", ".join(f"{name} {size}" for name, size in facts["stack"].items())
     lines = {
         "Format": facts["format"] + (f", {facts['files']} files" if facts["files"] > 1 else ""),
-        "Holds": _contents(facts),
+        "Holds": report.contents(facts),
         "Slices run over": list(facts["stack"]) != ["slice"] and axes,
-        "Image size": facts["image_shape"] != facts["plane"]
+        "Image size": facts["image_shape"][-2:] != facts["plane"]
         and f"{size_text(facts['image_shape'])}, cropped",
         "Spacing": facts["spacing"]
         and " × ".join(f"{mm:.4g}" for mm in facts["spacing"]) + " mm (slice, y, x)",
         "Sampling": not is_image
-        and rate(facts["acceleration"], is_full=facts["fully_sampled"])
-        + f" in slice {facts['slice']}" * many,
-        "Noise scan": facts["noise_samples"] and report.counted(facts["noise_samples"], "sample") + " a coil",
+        and report.sampling(facts, is_full=facts["fully_sampled"]) + f" in slice {facts['slice']}" * many,
+        "Readouts": facts["readout"] and f"along {facts['readout']}",
+        "Frame time": facts["frame_time"] and f"{1000 * facts['frame_time']:.4g} ms",
+        "Coupled along": " and ".join(filter(None, (facts["time_axis"], facts["depth_axis"]))),
+        "Noise scan": facts["noise_samples"] and counted(facts["noise_samples"], "sample") + " a coil",
         "Calibration": facts["calibration"] and "measured apart",
         **{name[:1].upper() + name[1:]: value for name, value in facts["details"].items()},
     }
@@ -91,19 +98,11 @@ def _tell(source: str, facts: dict[str, Any]) -> None:
     for name, value in lines.items():
         if value:
             printing.say(f"  {name:<{width}}  {value}")
-    report.remarks(facts["notes"], (), quiet=False)
+    report.remarks(facts["notes"], facts["warnings"], quiet=False)
     if is_image:
         printing.say("`csimage reconstruct` would undersample it in simulation and score the result.")
     else:
         printing.say("`csimage reconstruct` would reconstruct it as acquired.")
-
-
-def _contents(facts: dict[str, Any]) -> str:
-    size = size_text(facts["plane"])
-    if facts["domain"] == "image":
-        return f"{report.counted(facts['slices'], 'image')} of {size}"
-    coils, slices = report.counted(facts["coils"], "coil"), report.counted(facts["slices"], "slice")
-    return f"k-space of {size}, {coils}, {slices}"
 
 
 def _tell_choices(args: argparse.Namespace, reading: Reading, question: AmbiguousInputError) -> None:
@@ -111,7 +110,8 @@ def _tell_choices(args: argparse.Namespace, reading: Reading, question: Ambiguou
     choices: dict[str, dict[str, Any]] = {}
     for choice in question.choices:
         try:
-            choices[choice] = _facts(args.input, replace(reading, **{question.option: choice}))
+            answer: dict[str, Any] = {question.option: choice}
+            choices[choice] = _facts(args.input, replace(reading, **answer))
         except InputError as error:
             choices[choice] = {"error": str(error)}
     if args.json:
@@ -119,5 +119,5 @@ def _tell_choices(args: argparse.Namespace, reading: Reading, question: Ambiguou
         return
     printing.say(str(question))
     printing.say()
-    rows = [(choice, facts.get("error") or _contents(facts)) for choice, facts in choices.items()]
+    rows = [(choice, facts.get("error") or report.contents(facts)) for choice, facts in choices.items()]
     printing.table([flag(question.option), "would read"], rows, text_columns=2)

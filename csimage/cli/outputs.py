@@ -17,14 +17,21 @@ def path(text: str) -> Path:
     return Path(os.path.expanduser(text))  # noqa: PTH111 (pathlib's raises on an unknown user)
 
 
-def declare(parser: argparse.ArgumentParser, *, output: str | None = None, figure: str | None = None) -> Any:
+def declare(
+    parser: argparse.ArgumentParser,
+    *,
+    output: str | None = None,
+    figure: str | None = None,
+    films: bool = False,
+) -> Any:
     """Add --json, and -o and --figure where their help is given, and return their group."""
     group = parser.add_argument_group("output")
-    parser.set_defaults(output=None, figure=None, force=False)
+    parser.set_defaults(output=None, figure=None, force=False, films=films)
     if output:
         group.add_argument("-o", "--output", type=path, metavar="OUT", help=output)
     if figure:
-        group.add_argument("--figure", type=path, metavar="PNG", help=f"{figure} (.png, .pdf or .svg)")
+        text = f"{figure} (.png, .pdf or .svg{'; .gif films a series' * films})"
+        group.add_argument("--figure", type=path, metavar="PNG", help=text)
     group.add_argument("--json", action="store_true", help="print one JSON object instead of the report")
     if output or figure:
         group.add_argument("--force", action="store_true", help="replace existing files (never an input)")
@@ -43,7 +50,7 @@ def check(args: argparse.Namespace, *, inputs: Iterable[Path] = (), suffixes: Co
     if args.figure is not None:
         from csimage.figures.output import figure_format
 
-        figure_format(args.figure)
+        figure_format(args.figure, films=getattr(args, "films", False))
         if args.output is not None and args.output.resolve() == args.figure.resolve():
             raise InputError(f"-o and --figure both name {args.figure}: give each its own file")
         check_target(args.figure, force=args.force, inputs=protected)

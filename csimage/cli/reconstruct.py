@@ -7,6 +7,7 @@ and scored against the original.
 examples:
   csimage reconstruct sample:brain --figure brain.png
   csimage reconstruct scan.h5 -o scan.nii.gz
+  csimage reconstruct spokes.mat --trajectory golden --readouts-per-frame 21 --figure film.gif
   csimage reconstruct photo.png --mask lines --accel 3 --method tv -o out.npy"""
 
 import argparse
@@ -14,8 +15,8 @@ import argparse
 from csimage import data
 from csimage.cli import flags, outputs, printing, report
 from csimage.data.writing import check_output
-from csimage.figures.words import rate
-from csimage.jobs import cluster, records
+from csimage.imaging.coupling import couple
+from csimage.jobs import cluster, drawing, records
 from csimage.jobs.running import FinishedJob, run
 
 
@@ -25,6 +26,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         parser,
         output=f"write the image: {', '.join(data.WRITABLE_SUFFIXES)}",
         figure="draw the k-space, the results and their errors",
+        films=True,
     )
     flags.declare_job(parser)
 
@@ -32,12 +34,17 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def command(args: argparse.Namespace) -> None:
     job = flags.job(args)
     volume = job.reading.open(args.input)
-    slices = job.reading.slices(len(volume))
+    planes = len(job.reading.slices(len(volume))) * volume.depth
     outputs.check(args, inputs=job.files(volume), suffixes=data.WRITABLE_SUFFIXES)
     if args.output is not None:
-        check_output(args.output, len(slices), force=args.force)
+        check_output(args.output, planes, force=args.force)
+    drawing.check_film(args.figure, planes)
 
-    label = "Slices" if len(slices) > 1 else "Iteration"
+    label = (
+        "Slices"
+        if len(couple(volume, job.options, job.reading.slices(len(volume))).volume) > 1
+        else "Iteration"
+    )
     with cluster.workers(args.scheduler, printing.remark) as workers, report.following(label) as callback:
         finished = run(args.input, job, volume, callback=callback, workers=workers)
 
@@ -45,12 +52,11 @@ def command(args: argparse.Namespace) -> None:
     if args.output is not None:
         finished.save(args.output, force=args.force)
     if args.figure is not None:
-        finished.draw(args.figure)
+        drawing.draw(finished, args.figure)
 
     record = records.record(finished)
     record["warnings"] += flags.ignored(args, [job.options.method])
-    if args.center is not None and record["mask"] is None:
-        record["warnings"].append("--center has no effect on k-space as acquired: add --mask or --accel")
+    record["warnings"] += flags.idle(args, finished.shown_scan, has_mask=record["mask"] is not None)
     if args.json:
         printing.print_json("reconstruct", record | {"output": args.output, "figure": args.figure})
     else:
@@ -63,7 +69,7 @@ def _tell(finished: FinishedJob, record: records.Record) -> None:
     printing.say(report.subject(finished.source, finished.volume, list(finished.by_slice)))
     printing.say(report.origin(finished.shown_scan, resampled=finished.job.resamples(finished.volume)))
     pattern = f"{record['mask']} mask, " if record["mask"] and not finished.is_full else ""
-    printing.say(f"Sampling: {pattern}{rate(finished.acceleration, is_full=finished.is_full)}")
+    printing.say(f"Sampling: {pattern}{report.sampling(record, is_full=finished.is_full)}")
     printing.say()
     compared = [finished.chosen] if record["method"] == "l2" else [finished.baseline, finished.chosen]
     report.figures_table(["method"], [records.figures(scored) for scored in compared])

@@ -8,9 +8,11 @@ from typing import Any
 from csimage.checks import size_text
 from csimage.cli import printing
 from csimage.errors import flag
+from csimage.figures.words import counted, rate, slices_text
 from csimage.imaging.result import Callback, Progress
 from csimage.imaging.scan import Scan
 from csimage.imaging.volume import Volume
+from csimage.jobs.records import frames_among
 
 # A figure's key in a record, its heading, and its format.
 _COLUMNS = (
@@ -23,25 +25,47 @@ _COLUMNS = (
     ("iterations", "iterations", "{}"),
     ("seconds", "seconds", "{:.2f}"),
 )
+# Choices that are a list even for one slice, and how each is spelt.
+_LISTS: dict[str, Callable[[Any], str]] = {
+    "calibration": size_text,
+    "gradient_delays": lambda delays: f"({', '.join(f'{delay:.2f}' for delay in delays)})",
+}
 
 
-def counted(count: int, noun: str) -> str:
-    """A count with its noun: 1 coil, 8 coils."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def contents(facts: Mapping[str, Any]) -> str:
+    """What an input holds, from the keys that `extent` gives."""
+    size = size_text([facts["depth"], *facts["plane"]] if facts["depth"] > 1 else facts["plane"])
+    frames, slices = facts["frames"], facts["slices"] // facts["frames"]
+    if facts["domain"] == "image":
+        series = f"{counted(frames, 'frame')} of " * (frames > 1)
+        return f"{series}{size}" if frames > slices == 1 else f"{series}{counted(slices, 'image')} of {size}"
+    parts = [
+        f"k-space {'off the grid, for an image ' * facts['off_grid']}of {size}",
+        counted(facts["coils"], "coil"),
+    ]
+    parts += [counted(count, noun) for count, noun in ((slices, "slice"), (frames, "frame")) if count > 1]
+    return ", ".join(parts)
+
+
+def extent(volume: Volume) -> dict[str, Any]:
+    """An input's kind and sizes."""
+    facts = {name: getattr(volume, name) for name in ("domain", "off_grid", "plane", "depth", "coils")}
+    return facts | {"slices": len(volume), "frames": frames_among(volume, range(len(volume)))}
 
 
 def subject(source: str, volume: Volume, slices: Sequence[int]) -> str:
     """One line on what was read."""
-    parts = [f"{size_text(volume.plane)} {'image' if volume.domain == 'image' else 'k-space'}"]
-    if volume.domain == "kspace":
-        parts.append(counted(volume.coils, "coil"))
-    if len(slices) == 1 < len(volume):
-        parts.append(f"slice {slices[0]} (of 0 to {len(volume) - 1})")
-    elif len(slices) < len(volume):
-        parts.append(f"{len(slices)} of {len(volume)} slices")
-    elif len(slices) > 1:
-        parts.append(counted(len(slices), "slice"))
-    return f"{source}: {', '.join(parts)}"
+    picked = f"; slice{'s' * (len(slices) > 1)} {slices_text(slices)} (of 0 to {len(volume) - 1})"
+    return f"{source}: {contents(extent(volume))}{picked * (len(slices) < len(volume))}"
+
+
+def sampling(facts: Mapping[str, Any], *, is_full: bool) -> str:
+    """How much was measured, from the keys "acceleration" and, off the grid, "trajectory" and "frames"."""
+    if "trajectory" not in facts:
+        return rate(facts["acceleration"], is_full=is_full)
+    readouts, samples = (counted(facts["trajectory"][f"{noun}s"], noun) for noun in ("readout", "sample"))
+    covered = f"{100 / facts['acceleration']:.3g}% of the grid"
+    return f"{readouts} of {samples}{' a frame' * (facts['frames'] > 1)}, covering {covered}"
 
 
 def origin(scan: Scan, *, resampled: bool) -> str:
@@ -67,9 +91,9 @@ def figures_table(labels: Sequence[str], records: Sequence[Mapping[str, Any]]) -
 
 def choices(chosen: Mapping[str, Any]) -> str:
     """What a method chose for itself, on one line. Values that differ between slices become a range."""
-    if block := chosen.get("calibration"):  # a list even for one slice, being a size
-        sizes = [block] if isinstance(block[0], int) else block
-        chosen = {**chosen, "calibration": [size and size_text(size) for size in sizes]}
+    chosen = {
+        name: _as_text(value, _LISTS[name]) if name in _LISTS else value for name, value in chosen.items()
+    }
     named = {flag(name)[2:].replace("-", " "): value for name, value in chosen.items()}
     return ", ".join(f"{name} {_choice(value)}" for name, value in named.items() if value is not None)
 
@@ -97,6 +121,13 @@ def announcing_compilation() -> Iterator[None]:
 
     with on_compile(lambda: printing.remark("Compiling kernels for this machine; later runs start at once.")):
         yield
+
+
+def _as_text(value: Any, spell: Callable[[Any], str]) -> Any:
+    if not isinstance(value, list):
+        return value
+    each = [value] if all(isinstance(item, int | float) for item in value) else value
+    return [spell(item) if isinstance(item, list) else item for item in each]
 
 
 def _shown_by(show: Callable[..., None]) -> Callback:

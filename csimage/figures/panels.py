@@ -11,7 +11,8 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from csimage.figures.words import printable, shortened
+from csimage.data.faults import printable
+from csimage.figures.words import shortened
 
 # Lengths are in inches.
 _SIDE = 2.7  # of a square picture; others have the same area
@@ -20,7 +21,7 @@ _MARGIN, _GAP, _CAPTION, _LINE = 0.15, 0.1, 0.48, 0.22
 _BAR, _BAR_LABELS, _LEAST_BAR = 0.12, 0.75, 1.35
 _MOST_ELONGATED = 8.0
 _TITLE_LETTERS_PER_INCH = 9
-_INK, _FAINT_INK = "0.1", "0.35"
+_INK, _FAINT_INK, _LINE_INK = "0.1", "0.35", "#e69f00"
 _FRAME: dict[str, Any] = {"edgecolor": "0.5", "linewidth": 0.4}
 
 
@@ -37,12 +38,22 @@ class ColourScale:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """One picture, with a name and a line of detail above it."""
+    """One picture, with a name and a line of detail above it.
+
+    Attributes:
+        picture: (y, x); or a stack of them, which `frames` makes into panels that can be drawn.
+        lines: a (line, point, 2) array of (x, y) pixel positions to draw over it; or one for each in a stack.
+    """
 
     picture: np.ndarray
     scale: ColourScale
     name: str
     detail: str = ""
+    lines: Sequence[np.ndarray] = ()
+
+    def path(self) -> np.ndarray:
+        """The x and the y of all the lines' points, with NaN between one line and the next."""
+        return np.pad(self.lines[0], [(0, 0), (0, 1), (0, 0)], constant_values=np.nan).reshape(-1, 2).T
 
 
 def panel_figure(rows: Sequence[Sequence[Panel]], shape: tuple[float, ...], heading: Sequence[str]) -> Figure:
@@ -60,7 +71,9 @@ def panel_figure(rows: Sequence[Sequence[Panel]], shape: tuple[float, ...], head
     lines = [
         (line, number == 0)
         for number, text in enumerate(heading)
-        for line in textwrap.wrap(printable(text), letters if number == 0 else letters * 3 // 2, max_lines=3)
+        for line in textwrap.wrap(
+            printable(text, None), letters if number == 0 else letters * 3 // 2, max_lines=3
+        )
     ]
     figure_height = 2 * _MARGIN + len(lines) * _LINE + len(rows) * (_CAPTION + cell_height)
     figure = Figure(figsize=(figure_width, figure_height), facecolor="white")
@@ -87,9 +100,12 @@ def panel_figure(rows: Sequence[Sequence[Panel]], shape: tuple[float, ...], head
             write(shortened(panel.detail, 44), centre, picture_top - 0.07, 8, False)
             axes = figure.add_axes(box(centre - width / 2, picture_top, width, height))
             axes.imshow(panel.picture, aspect="auto", origin="upper", **_colouring(panel.scale))
+            if panel.lines:
+                axes.plot(*panel.path(), color=_LINE_INK, linewidth=0.8, scalex=False, scaley=False)
             axes.set(xticks=[], yticks=[])
             axes.spines[:].set(**_FRAME)
         bar_axes = figure.add_axes(box(_MARGIN + panels_width, top, _BAR, cell_height))
+        bar_axes.set_visible(bool(row[-1].scale.label))
         colours = ScalarMappable(**_colouring(row[-1].scale))
         bar = figure.colorbar(colours, cax=bar_axes, ticks=MaxNLocator(5, steps=[1, 2, 5, 10]), format="%.3g")
         bar.set_label(row[-1].scale.label, size=8, color=_FAINT_INK)

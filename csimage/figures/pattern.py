@@ -5,13 +5,17 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from csimage import masks
+from csimage.figures.charts import ORANGE
 
 _FAINTEST = 1e-3
 _MOST_ELONGATED = 4.0
 
 
-def pattern_figure(mask: np.ndarray, *, title: str = "") -> Figure:
-    """The mask, the image that it makes of one bright point, and that image seen from the side."""
+def pattern_figure(mask: np.ndarray, *, title: str = "", trajectory: np.ndarray | None = None) -> Figure:
+    """The mask, the image that it makes of one bright point, and that image seen from the side.
+
+    A (readout, sample, 2) `trajectory` is drawn in the mask's place.
+    """
     spread = masks.point_spread(mask)
     rows, columns = mask.shape
     figure = Figure(figsize=(11, 3.7), layout="constrained", facecolor="white")
@@ -19,7 +23,11 @@ def pattern_figure(mask: np.ndarray, *, title: str = "") -> Figure:
     pattern, picture, profile = figure.subplots(1, 3)
     extent = (-(columns // 2) - 0.5, (columns + 1) // 2 - 0.5, (rows + 1) // 2 - 0.5, -(rows // 2) - 0.5)
 
-    pattern.imshow(mask, cmap="gray", vmin=0, vmax=1, extent=extent, aspect="auto")
+    pattern.imshow(mask & (trajectory is None), cmap="gray", vmin=0, vmax=1, extent=extent, aspect="auto")
+    if trajectory is not None:
+        ky, kx = trajectory.T
+        pattern.plot(kx, ky, color="white", linewidth=0.3, scalex=False, scaley=False)
+        pattern.plot(kx[:, 0], ky[:, 0], color=ORANGE, linewidth=1, scalex=False, scaley=False)
     pattern.set(title="Measured samples, in white", xlabel="kx", ylabel="ky")
     norm = LogNorm(_FAINTEST, 1)
     drawn = picture.imshow(

@@ -60,6 +60,7 @@ def _search(
         yield str(folder)  # reading it will report the fault
         return
     files = [child for child in children if not child.is_dir() and not ledger.owns(child)]
+    files = [file for file in files if file.suffix.lower() != ".seq"]  # each is read with its raw file
     kinds = {file: _kind(file) for file in files if file.name.upper() != "DICOMDIR"}
     if "dicom" in kinds.values():
         yield str(folder)

@@ -20,6 +20,7 @@ from csimage import __version__
 from csimage.data.atomic import check_target, files_of, replacing
 from csimage.errors import InputError
 from csimage.jobs import records
+from csimage.jobs.drawing import draw
 from csimage.jobs.job import Job
 from csimage.jobs.plain import plain
 from csimage.jobs.records import Record
@@ -184,7 +185,7 @@ class Ledger:
             staging = Path(name)
             finished.save(staging / targets[0])
             if self.figures:
-                finished.draw(staging / targets[-1])
+                draw(finished, staging / targets[-1])
             files = {name: _digest(staging / name) for name in targets}
             record = {"format_version": RECORD_FORMAT_VERSION, **identity, **records.record(finished)}
             record |= {"output": targets[0], "files": files}

@@ -4,11 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from csimage.errors import flag
+from csimage.figures.words import readouts_of
 from csimage.imaging.options import Options
 from csimage.imaging.sampling import Sampling
+from csimage.imaging.scan import Scan
+from csimage.imaging.volume import Volume
 from csimage.jobs.job import Job
-from csimage.jobs.running import FinishedJob, Scored
+from csimage.jobs.running import FinishedJob
+from csimage.jobs.scoring import Scored
 
 Record = dict[str, Any]
 
@@ -70,6 +76,29 @@ def remarks(scored: Scored) -> Record:
     return {"choices": dict(result.choices), "notes": list(result.notes), "warnings": list(result.warnings)}
 
 
+def frames_among(volume: Volume, slices: Sequence[int]) -> int:
+    """How many times or echoes these slices cover."""
+    if volume.time_axis is None:
+        return 1
+    places = np.unravel_index(slices, tuple(volume.stack.values()))
+    return len(np.unique(places[list(volume.stack).index(volume.time_axis)]))
+
+
+def trajectory(scan: Scan, volume: Volume | None = None, simulated: str | None = None) -> Record:
+    """The key "trajectory" of a scan off the grid, or nothing. `simulated` is the kind that was asked for."""
+    if scan.trajectory is None:
+        return {}
+    readouts, samples = readouts_of(scan)
+    facts = {
+        "source": simulated or (volume and volume.details.get("trajectory")),
+        "readouts": readouts,
+        "samples": samples,
+        "size": list(scan.acquisition.frame_shape),
+        "reach": np.abs(scan.trajectory).reshape(-1, scan.trajectory.shape[-1]).max(axis=0).tolist(),
+    }
+    return {"trajectory": facts}
+
+
 def record(finished: FinishedJob) -> Record:
     """All about one run."""
     job = finished.job
@@ -78,8 +107,11 @@ def record(finished: FinishedJob) -> Record:
         "shape": list(finished.chosen.result.image.shape),
         "slices": len(finished.by_slice),
         "coils": finished.shown_scan.coils,
+        "frames": frames_among(finished.volume, finished.groups.slices),
+        "solved_axes": finished.shown_scan.image_axes,
         "simulated": finished.shown_scan.simulated,
         "mask": job.mask_name(finished.volume),
+        **trajectory(finished.shown_scan, finished.volume, job.sampling_for(finished.volume).trajectory),
         "acceleration": finished.acceleration,
         "seed": job.sampling.seed,
         **figures(finished.chosen),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from csimage.data.formats.table import write_table
 from csimage.data.writing import check_output
-from csimage.errors import InputError
+from csimage.errors import InputError, Remark
 from csimage.imaging.result import Progress
 from csimage.imaging.stack import Workers
 from csimage.jobs import records, running
@@ -17,7 +17,7 @@ from csimage.jobs.records import Record
 
 STATUSES = ("done", "skipped", "failed")
 _FACTS = ("slices", "simulated", "coils", "acceleration", *records.FIGURES)
-COLUMNS = ("input", "series", "status", "output", "message", *_FACTS)
+COLUMNS = ("input", "series", "status", "output", "message", *_FACTS, "frames", "readouts")
 _LARGE = 32 * 2**20  # bytes; such inputs take turns, so that only one is in memory
 
 
@@ -81,7 +81,7 @@ def run(
         if stop.is_set():
             return None
         volume = item.job.reading.open(item.source)
-        count = len(item.job.reading.slices(len(volume)))
+        count = len(item.job.reading.slices(len(volume))) * volume.depth
         check_output(ledger.folder / ledger.targets(item)[0], count, force=True)
         finished = running.run(item.source, item.job, volume, callback=follow, stop=stop, workers=workers)
         if stop.is_set():
@@ -119,7 +119,7 @@ def _size(file: Path) -> int:
 
 def _explained(error: Exception) -> str:
     if isinstance(error, MemoryError):
-        return "out of memory: take fewer slices at a time with --slice"
+        return Remark("out of memory", "take fewer slices at a time with {}", option="slice")
     return str(error) if isinstance(error, InputError | OSError) else f"unexpected {error!r}"
 
 
@@ -131,6 +131,8 @@ def _row(record: Record, status: str, message: str = "") -> Record:
         "output": record.get("output"),
         "message": "; ".join(filter(None, [message, *map(str, record.get("warnings", ()))])),
         **{name: record.get(name) for name in _FACTS},
+        "frames": record.get("frames"),
+        "readouts": record.get("trajectory", {}).get("readouts"),
     }
 
 
