@@ -11,7 +11,7 @@ from pydicom import uid
 from twixtools import hdr_def, mdh_def
 
 import csimage
-from tests.support import centred_fft, noise
+from tests.support import centred_fft, centred_ifft, noise
 
 
 def head(shape=(32, 40)):
@@ -30,6 +30,27 @@ def coil_images(coils=3, shape=(32, 40), image=None):
 def coil_kspace(coils=3, shape=(32, 40), seed=0):
     kspace = centred_fft(coil_images(coils, shape))
     return (kspace + 1e-4 * noise(kspace.shape, seed)).astype(np.complex64)
+
+
+def direct_sum(images, points):
+    """The samples of (coil, [z,] y, x) images at (..., [z,] y, x) points in cycles per field of view."""
+    shape = np.array(images.shape[1:])
+    places = (np.indices(shape).reshape(len(shape), -1).T - shape // 2) / shape
+    waves = np.exp(-2j * np.pi * points.reshape(-1, len(shape)) @ places.T) / np.sqrt(shape.prod())
+    return (images.reshape(len(images), -1) @ waves.T).reshape(len(images), *points.shape[:-1])
+
+
+def spokes(angles, samples, size):
+    """(spoke, sample, (y, x)) points that reach the edge of k-space for an image of `size`."""
+    radii = (np.arange(samples) - samples // 2) * size / samples
+    return np.stack([np.outer(np.sin(angles), radii), np.outer(np.cos(angles), radii)], axis=-1)
+
+
+def shown(scan):
+    """The cropped magnitude image of a Cartesian scan, by NumPy alone."""
+    image = np.sqrt(np.sum(np.abs(centred_ifft(scan.by_coil)) ** 2, axis=0))
+    (top, left), (rows, columns) = (np.subtract(image.shape, scan.image_shape) // 2), scan.image_shape
+    return image[top : top + rows, left : left + columns]
 
 
 def images(path, **options):
@@ -92,7 +113,9 @@ def write_mat73(path, **variables):
     return path
 
 
-def ismrmrd_xml(encoded, recon=None, *, lines=None, trajectory="cartesian", fields=None):
+def ismrmrd_xml(
+    encoded, recon=None, *, lines=None, trajectory="cartesian", fields=None, mode=None, sequence="", more=""
+):
     """Sizes are (x, y, z), and `lines` is (minimum, maximum, centre). Pixels are 2 mm by default."""
 
     def triple(tag, values):
@@ -104,14 +127,15 @@ def ismrmrd_xml(encoded, recon=None, *, lines=None, trajectory="cartesian", fiel
         f"<{tag}>{triple('matrixSize', size)}{triple('fieldOfView_mm', field)}</{tag}>"
         for tag, size, field in zip(("encodedSpace", "reconSpace"), sizes, fields, strict=True)
     )
+    parallel = f"<parallelImaging><calibrationMode>{mode}</calibrationMode></parallelImaging>" if mode else ""
     low, high, centre = lines or (0, encoded[1] - 1, encoded[1] // 2)
     return (
         '<?xml version="1.0" encoding="utf-8"?><ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD">'
         "<subjectInformation><patientName>Secret</patientName></subjectInformation>"
         f"<encoding>{spaces}<encodingLimits><kspace_encoding_step_1><minimum>{low}</minimum>"
         f"<maximum>{high}</maximum><center>{centre}</center></kspace_encoding_step_1></encodingLimits>"
-        f"<trajectory>{trajectory}</trajectory></encoding>"
-        "<sequenceParameters><TR>500</TR></sequenceParameters></ismrmrdHeader>"
+        f"<trajectory>{trajectory}</trajectory>{parallel}</encoding>"
+        f"<sequenceParameters><TR>500</TR>{sequence}</sequenceParameters>{more}</ismrmrdHeader>"
     )
 
 
@@ -121,11 +145,13 @@ _ISMRMRD_HEAD = np.dtype(
         ("flags", "<u8"),
         *((name, "<u2") for name in ("number_of_samples", "active_channels", "discard_pre", "discard_post")),
         *((name, "<u2") for name in ("center_sample", "encoding_space_ref")),
+        ("acquisition_time_stamp", "<u4"),
         ("sample_time_us", "<f4"),
         *((name, "<f4", 3) for name in ("position", "read_dir", "phase_dir", "slice_dir")),
         (
             "idx",
-            [(n, "<u2") for n in ("kspace_encode_step_1", "kspace_encode_step_2", *_ISMRMRD_COUNTERS[2:])],
+            [(n, "<u2") for n in ("kspace_encode_step_1", "kspace_encode_step_2", *_ISMRMRD_COUNTERS[2:])]
+            + [("user", "<u2", 8)],
         ),
     ]
 )
@@ -143,10 +169,13 @@ def write_ismrmrd(path, xml, readouts, group="dataset"):
     for at, readout in enumerate(readouts):
         fields = dict(readout)
         data = np.ascontiguousarray(fields.pop("data"), np.complex64)
-        records["data"][at], records["traj"][at] = data.view(np.float32).ravel(), np.zeros(0, np.float32)
+        records["data"][at], records["traj"][at] = (
+            data.view(np.float32).ravel(),
+            np.ravel(np.float32(fields.pop("traj", ()))),
+        )
         heads["active_channels"][at], heads["number_of_samples"][at] = data.shape
         heads["center_sample"][at] = data.shape[1] // 2
-        heads["idx"][at] = tuple(fields.pop(name, 0) for name in _ISMRMRD_COUNTERS)
+        heads["idx"][at] = tuple(fields.pop(name, 0) for name in (*_ISMRMRD_COUNTERS, "user"))
         heads["flags"][at] = sum(1 << (flag - 1) for flag in fields.pop("flags", ()))
         for name, value in fields.items():
             heads[name][at] = value

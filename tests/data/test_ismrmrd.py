@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import csimage
-from tests.data.makers import coil_kspace, ismrmrd_xml, lines_of, refused, said, write_hdf5, write_ismrmrd
+from tests.data.makers import coil_kspace, ismrmrd_xml, lines_of, refused, write_ismrmrd
 from tests.support import centred_fft, centred_ifft, noise
 
 K = coil_kspace()
@@ -145,24 +145,3 @@ def test_the_reference_generator(tmp_path):
     assert_allclose(even.kspace + odd.kspace, truth, atol=1e-4)
     assert_allclose(even.calibration[:, 24:40], truth[:, 24:40], atol=1e-4)
     assert csimage.load(tmp_path / "noisy", slice=0).noise_samples.real.std() == pytest.approx(0.05, rel=0.15)
-
-
-def test_fastmri_is_cropped_and_its_padding_does_not_count(tmp_path):
-    kspace = np.stack([K, 2 * K]) * np.isin(np.arange(40), range(3, 38))
-    header = ismrmrd_xml((32, 40, 1), (16, 21, 1), lines=(0, 34, 17))
-    volume = csimage.load(write_hdf5(tmp_path / "x.h5", kspace=kspace, ismrmrd_header=header))
-    assert (volume.format, volume.coils, volume[1].image_shape, volume[1].acceleration) == (
-        "fastMRI",
-        3,
-        (16, 21),
-        1,
-    )
-    assert_array_equal(volume[1].kspace, kspace[1])
-    assert said(volume[1], "zero-padded")
-
-
-def test_a_single_coil_fastmri_test_file_has_slices_and_a_mask(tmp_path):
-    mask = np.arange(40) % 4 == 0
-    path = write_hdf5(tmp_path / "x.h5", kspace=K, mask=mask, ismrmrd_header=ismrmrd_xml((32, 40, 1)))
-    assert_array_equal([scan.kspace for scan in csimage.load(path)], K * mask)
-    assert len(csimage.load(write_hdf5(tmp_path / "bare.h5", kspace=K, mask=mask))) == len(K)

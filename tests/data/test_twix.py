@@ -122,3 +122,24 @@ def test_a_file_with_no_closing_block_is_read_with_a_warning(write, lost, paddin
     assert warned(scan, "ACQEND")
     path.write_bytes(kept[:-100])
     refused(path, "cut short")
+
+
+@pytest.mark.parametrize("rows", [range(32), range(0, 32, 4)])
+def test_raw_data_correction_is_noted(write, rows):
+    readouts = [{**line, "flags": ["RAWDATACORRECTION"] * (line["line"] in rows)} for line in lines_of(K)]
+    assert said(csimage.load(write(readouts)), f"{len(rows)} readouts are flagged RAWDATACORRECTION")
+
+
+@pytest.mark.parametrize(("mode", "lines"), [("0x2", 20), ("0x4", 16)])
+def test_integrated_reference_lines_are_data(write, mode, lines):
+    readouts = lines_of(K, range(0, 32, 2)) + lines_of(K, range(13, 20, 2), flags=["PATREFSCAN"])
+    scan = csimage.load(write(readouts, twix_protocol(more=f"sPat.ucRefScanMode = {mode}")))
+    assert scan.mask[:, 0].sum() == lines
+
+
+def test_repetitions_are_frames_and_other_coils_a_series(write):
+    readouts = [line for n in range(3) for line in lines_of(K, Rep=n, TimeStamp=1000 + 200 * n)]
+    path = write(lines_of(K[:1]) + readouts)
+    volume = csimage.data.open_volume(path)
+    assert (volume.time_axis, volume.geometry.frame_time, volume.coils) == ("repetition", 0.5, 3)
+    assert_array_equal(csimage.load(path, series="1.0").kspace, K[0])
