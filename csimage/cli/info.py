@@ -79,7 +79,7 @@ def _tell(source: str, facts: dict[str, Any]) -> None:
     lines = {
         "Format": facts["format"] + (f", {facts['files']} files" if facts["files"] > 1 else ""),
         "Holds": report.contents(facts),
-        "Slices run over": list(facts["stack"]) != ["slice"] and axes,
+        "Stacked as": list(facts["stack"]) != ["slice"] and axes,
         "Image size": facts["image_shape"][-2:] != facts["plane"]
         and f"{size_text(facts['image_shape'])}, cropped",
         "Spacing": facts["spacing"]

@@ -15,7 +15,6 @@ import argparse
 from csimage import data
 from csimage.cli import flags, outputs, printing, report
 from csimage.data.writing import check_output
-from csimage.imaging.coupling import couple
 from csimage.jobs import cluster, drawing, records
 from csimage.jobs.running import FinishedJob, run
 
@@ -40,11 +39,7 @@ def command(args: argparse.Namespace) -> None:
         check_output(args.output, planes, force=args.force)
     drawing.check_film(args.figure, planes)
 
-    label = (
-        "Slices"
-        if len(couple(volume, job.options, job.reading.slices(len(volume))).volume) > 1
-        else "Iteration"
-    )
+    label = "Slices" if len(job.joined(volume).volume) > 1 else "Iteration"
     with cluster.workers(args.scheduler, printing.remark) as workers, report.following(label) as callback:
         finished = run(args.input, job, volume, callback=callback, workers=workers)
 

@@ -29,7 +29,7 @@ def unrolled(panels: Sequence[Panel], image: np.ndarray, step: str) -> list[list
     """
     count, height, width = image.shape
     if step == "frame":
-        shown = np.linspace(0, count - 1, min(_SHOWN, count)).round().astype(int)
+        shown = np.unique(np.arange(_SHOWN) * count // _SHOWN)
         column = int(np.abs(image).astype(float).std(axis=0).sum(axis=0).argmax())
     else:  # the outermost planes are often empty
         shown, column = np.unique(np.arange(1, _SHOWN + 1) * count // (_SHOWN + 1)), width // 2

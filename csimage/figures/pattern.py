@@ -26,9 +26,11 @@ def pattern_figure(mask: np.ndarray, *, title: str = "", trajectory: np.ndarray 
     pattern.imshow(mask & (trajectory is None), cmap="gray", vmin=0, vmax=1, extent=extent, aspect="auto")
     if trajectory is not None:
         ky, kx = trajectory.T
-        pattern.plot(kx, ky, color="white", linewidth=0.3, scalex=False, scaley=False)
-        pattern.plot(kx[:, 0], ky[:, 0], color=ORANGE, linewidth=1, scalex=False, scaley=False)
-    pattern.set(title="Measured samples, in white", xlabel="kx", ylabel="ky")
+        pattern.plot(kx, ky, color="white", linewidth=0.3)
+        pattern.plot(kx[:, 0], ky[:, 0], color=ORANGE, linewidth=1)
+    pattern.set(
+        title="Measured samples, in white", xlabel="kx", ylabel="ky", xlim=extent[:2], ylim=extent[2:]
+    )
     norm = LogNorm(_FAINTEST, 1)
     drawn = picture.imshow(
         np.maximum(spread, _FAINTEST), cmap="inferno", norm=norm, extent=extent, aspect="auto"

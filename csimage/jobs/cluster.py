@@ -25,7 +25,8 @@ from csimage.threads import serial
 CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.5
 _MOST_SLICES_IN_FLIGHT = 128
-_PRIVATE_HTTP = "--dashboard-address 127.0.0.1:0"  # or Dask serves its status pages on every interface
+# Without both, Dask's programs listen on every interface: for tasks, and for their status pages.
+_LOOPBACK = "--host 127.0.0.1 --dashboard-address 127.0.0.1:0"
 
 
 class ClusterLostError(ConnectionError):
@@ -69,7 +70,7 @@ def _connect(address: str) -> Any:
         pass
     raise InputError(
         f"no Dask scheduler answers at {address!r}: start one with "
-        f"`dask scheduler --host 127.0.0.1 {_PRIVATE_HTTP}`, and give the address that it prints"
+        f"`dask scheduler {_LOOPBACK}`, and give the address that it prints"
     )
 
 
@@ -101,7 +102,9 @@ class _Cluster:
 
     def await_worker(self) -> None:
         if not self._client.nthreads():
-            line = f"dask worker {self._client.scheduler.address} {_PRIVATE_HTTP}"
+            address = self._client.scheduler.address
+            flags = _LOOPBACK if "//127." in address else _LOOPBACK.replace("127.0.0.1", "ITS-ADDRESS", 1)
+            line = f"dask worker {address} {flags}"
             self._remark(f"Waiting for a worker: start one with `{line}`")
             while not self._client.nthreads():
                 if self._client.status != "running":

@@ -78,8 +78,10 @@ class Job:
         source, sampling = joined or self.joined(volume), self.sampling_for(volume)
 
         def read(group: int) -> Scan:
-            first = int(np.min(source.members[group]))  # so that its noise is the same with any pick
-            return sampling.apply_to_slice(source.volume[group], self.options, first, len(volume))
+            members = source.members[group]
+            first = int(np.min(members))  # so that its noise is the same with any pick
+            own = replace(sampling, mask=_frames_of_mask(sampling.mask, volume, members))
+            return own.apply_to_slice(source.volume[group], self.options, first, len(volume))
 
         return replace(source, volume=replace(source.volume, read=read))
 
@@ -93,3 +95,18 @@ class Job:
     def maps(self, scan: Scan) -> np.ndarray | None:
         """The user's coil maps, if any were given."""
         return None if self.maps_file is None else data.load_maps(self.maps_file, scan)
+
+
+def frame_numbers(volume: Volume, slices: Any) -> np.ndarray:
+    """Where each of these slices lies along the volume's time axis; 0 if it has none."""
+    if volume.time_axis is None:
+        return np.zeros_like(slices)
+    return np.unravel_index(slices, tuple(volume.stack.values()))[list(volume.stack).index(volume.time_axis)]
+
+
+def _frames_of_mask(mask: Any, volume: Volume, members: np.ndarray) -> Any:
+    """Of a (t, y, x) mask for the whole series, the patterns of these planes."""
+    is_series = (
+        np.ndim(mask) == 3 and volume.depth == 1 and len(mask) == volume.stack.get(volume.time_axis or "")
+    )
+    return mask[frame_numbers(volume, members)] if is_series else mask

@@ -12,7 +12,7 @@ from csimage.imaging.options import Options
 from csimage.imaging.sampling import Sampling
 from csimage.imaging.scan import Scan
 from csimage.imaging.volume import Volume
-from csimage.jobs.job import Job
+from csimage.jobs.job import Job, frame_numbers
 from csimage.jobs.running import FinishedJob
 from csimage.jobs.scoring import Scored
 
@@ -78,10 +78,7 @@ def remarks(scored: Scored) -> Record:
 
 def frames_among(volume: Volume, slices: Sequence[int]) -> int:
     """How many times or echoes these slices cover."""
-    if volume.time_axis is None:
-        return 1
-    places = np.unravel_index(slices, tuple(volume.stack.values()))
-    return len(np.unique(places[list(volume.stack).index(volume.time_axis)]))
+    return len(np.unique(frame_numbers(volume, slices)))
 
 
 def trajectory(scan: Scan, volume: Volume | None = None, simulated: str | None = None) -> Record:

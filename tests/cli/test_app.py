@@ -1,11 +1,17 @@
 import os
+import re
 import subprocess
 import sys
+from dataclasses import fields
+from pathlib import Path
 
 import pytest
 
 from csimage import __version__
-from csimage.cli.app import COMMANDS
+from csimage.cli.app import COMMANDS, parser_for
+from csimage.jobs.reading import Reading
+
+PAGES = ("command.md", "batch.md")
 
 
 def python(*arguments, **options):
@@ -91,3 +97,17 @@ def test_gui_opens_the_window_on_its_input(csimage, monkeypatch):
     monkeypatch.setattr("csimage.gui.launch", lambda source: opened.append(source) or 0)
     assert csimage("gui").status == csimage("gui sample:phantom").status == 0
     assert opened == [None, "sample:phantom"]
+
+
+@pytest.mark.parametrize("name", ["reconstruct", "compare", "mask", "info", "batch"])
+def test_the_manual_names_every_flag(name):
+    manual = "".join((Path(__file__).parents[2] / "docs" / page).read_text("utf-8") for page in PAGES)
+    flags = {flag for action in parser_for(name)._actions for flag in action.option_strings} - {
+        "-h",
+        "--help",
+    }
+    assert [flag for flag in flags if not re.search(rf"`{flag}[ `]", manual)] == []
+
+
+def test_every_reading_option_is_described_for_the_flags_and_the_window():
+    assert all(option.metadata["help"] for option in fields(Reading))

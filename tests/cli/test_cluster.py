@@ -126,6 +126,7 @@ def test_the_manuals_cluster_listens_on_loopback_only(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     manual = (Path(__file__).parents[2] / "docs" / "batch.md").read_text("utf-8")
     flags = {line.split()[1]: line.split()[2:] for line in manual.splitlines() if line.startswith("dask ")}
+    assert all("--host 127.0.0.1" in " ".join(words) for words in flags.values())
     with ExitStack() as stack:
         free_port = ("--port", "0", "--scheduler-file", "cluster.json")
         scheduler = stack.enter_context(dask("scheduler", *free_port, local=flags["scheduler"]))

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from PIL import Image
 
-from csimage import InputError, Result, Scan, masks
-from csimage.figures.comparison import comparison_figure
+from csimage import InputError, Result, Scan, masks, simulate, trajectories
+from csimage.figures.comparison import Trial, comparison_figure, trials_figure
+from csimage.figures.film import save_trials
 from csimage.figures.output import save_figure
 from csimage.figures.pattern import pattern_figure
 from csimage.imaging.volume import Geometry
@@ -67,3 +69,53 @@ def test_the_pattern_figure_shows_the_ghosts_of_regular_sampling(tmp_path):
     assert np.count_nonzero(pictures(figure)[1].get_array() > 0.99) == 4
     with pytest.raises(InputError, match=r"\.png"):
         save_figure(figure, tmp_path / "figure.docx")
+
+
+def flashing(frames):
+    """A still series, but for one pixel of column 9 that brightens."""
+    series = np.ones((frames, 16, 12))
+    series[:, 5, 9] += np.arange(frames)
+    return series
+
+
+def test_a_series_shows_frames_and_the_column_that_changes_through_time():
+    series = flashing(8)
+    figure = comparison_figure(Scan.from_image(series, axes="tyx"), [result_of(0.9 * series, "tv")])
+    _, original, result, error = np.array(pictures(figure), object).reshape(4, 5)
+    np.testing.assert_allclose([each.get_array() for each in result[:4]], 0.9 * series[::2])
+    np.testing.assert_allclose(original[4].get_array(), series[:, :, 9].T)
+    np.testing.assert_allclose(error[4].get_array(), 10 * series[:, :, 9].T / 8)
+    assert "Column 9 through time" in words(figure)
+
+
+@pytest.mark.parametrize(("axes", "step"), [("zyx", "plane 1"), ("tzyx", "frame 1")])
+def test_a_volume_is_drawn_too(axes, step):
+    image = flashing(4) if axes == "zyx" else np.stack([flashing(4)] * 3, axis=1)
+    assert step in words(comparison_figure(Scan.from_image(image, axes=axes), [result_of(image, "l2")]))
+
+
+def test_the_trajectory_is_drawn_through_its_own_samples():
+    image = np.ones((32, 48))
+    scan = simulate(image, trajectory=trajectories.spiral(image.shape, arms=5))
+    (axes,) = [axes for axes in comparison_figure(scan, [result_of(image, "l2")]).axes if axes.lines]
+    x, y = axes.lines[0].get_data()
+    inside = (x < 47.5) & (y < 31.5)
+    assert inside.sum() > 20 and scan.mask[y[inside].round().astype(int), x[inside].round().astype(int)].all()
+
+
+def test_a_film_shows_each_frame_for_its_true_time(tmp_path):
+    series = np.linspace(0.2, 1, 3)[:, None, None] * np.ones((8, 8))
+    trial = Trial(Scan.from_kspace(np.ones(series.shape), axes="tyx"), [result_of(series, "l2")])
+    save_trials([trial], tmp_path / "x.gif", geometry=Geometry(frame_time=0.25))
+    with Image.open(tmp_path / "x.gif") as film:
+        for index, level in enumerate(series[:, 0, 0]):
+            film.seek(index)
+            grey = film.convert("L").getpixel((film.width * 2 // 3, film.height * 2 // 3))
+            assert (grey, film.info["duration"]) == (pytest.approx(255 * level, abs=4), 250)
+
+
+def test_the_likely_error_is_drawn_with_what_it_cannot_see():
+    image, likely = 4 * np.ones((8, 8)), abs(noise((8, 8)))
+    figure = trials_figure([Trial(Scan.from_kspace(image), [result_of(image, "auto")], likely_error=likely)])
+    np.testing.assert_allclose(pictures(figure)[-1].get_array(), 100 * likely / 4)
+    assert "cannot show" in words(figure)
