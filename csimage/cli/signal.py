@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from csimage import checks
 from csimage.cli import flags, outputs, printing, report
 from csimage.cli.outputs import TABLE_SUFFIXES
-from csimage.errors import InputError
+from csimage.errors import InputError, message_of, prefixed
 
 if TYPE_CHECKING:
     from csimage.sparse import FilledSeries
@@ -57,7 +57,7 @@ def command(args: argparse.Namespace) -> None:
             try:
                 fills.append(fill_gaps(values, args.tones, seed=args.seed))
             except InputError as error:
-                raise InputError(f"{column.name}: {error}") from None
+                raise InputError(prefixed(f"{column.name}: ", message_of(error))) from None
             records.append(_record(column.name, values, fills[-1], series.timeline))
             warnings += _doubts(records[-1])
 

@@ -1,14 +1,15 @@
 """A table's columns: finding the one that a user names, and telling numbers from text."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from csimage.data.faults import printable
 from csimage.data.formats.numerals import counts_up
 from csimage.data.formats.table import Table
-from csimage.errors import InputError
+from csimage.errors import InputError, Remark
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,17 +18,18 @@ class Column:
 
     place: int  # from 0
     header: str
-    cells: list[str]
+    read_cells: Callable[[], list[str]]
     numbers: np.ndarray
+    filled: np.ndarray
     lines: tuple[int, ...]
 
     @property
     def name(self) -> str:
         return self.header or f"column {self.place + 1}"
 
-    @property
-    def filled(self) -> np.ndarray:
-        return np.array([bool(cell) for cell in self.cells])
+    @cached_property
+    def cells(self) -> list[str]:
+        return self.read_cells()
 
     @property
     def is_numeric(self) -> bool:
@@ -47,10 +49,9 @@ class Column:
         """Its numbers, once nothing else is known to be hiding among them."""
         strays = np.flatnonzero(self.filled & ~np.isfinite(self.numbers))
         if len(strays):
-            raise InputError(
-                f"{self.name} has {self.quote(strays[0])}, which is not a finite number: "
-                "correct it, or give it to --missing if it marks a missing value"
-            )
+            fact = f"{self.name} has {self.quote(strays[0])}, which is not a finite number"
+            cure = "correct it, or give it to {} if it marks a missing value"
+            raise InputError(Remark(fact, cure, option="missing"))
         return self.numbers
 
 
@@ -60,15 +61,14 @@ def columns_of(table: Table, missing: Collection[str] = ()) -> list[Column]:
     if missing:
         empty |= np.array([[cell in missing for cell in row] for row in table.cells])
     numbers = np.where(empty, np.nan, table.numbers)
+
+    def cells(place: int) -> list[str]:
+        blanks = empty[:, place].tolist()
+        return ["" if blank else row[place] for row, blank in zip(table.cells, blanks, strict=True)]
+
     return [
-        Column(
-            place,
-            table.header[place] if table.header else "",
-            ["" if blank else cell for cell, blank in zip(cells, empty[:, place].tolist(), strict=True)],
-            numbers[:, place],
-            table.lines,
-        )
-        for place, cells in enumerate(zip(*table.cells, strict=True))
+        Column(place, header, partial(cells, place), numbers[:, place], ~empty[:, place], table.lines)
+        for place, header in enumerate(table.header or [""] * numbers.shape[1])
     ]
 
 
@@ -121,7 +121,7 @@ def listing(columns: Iterable[Column]) -> str:
 
 def placeholder_warnings(columns: Iterable[Column]) -> list[str]:
     """A line for each column whose extreme value looks like a logger's code for "no reading"."""
-    warnings = []
+    warnings: list[str] = []
     for column in columns:
         levels, counts = np.unique(column.numbers[np.isfinite(column.numbers)], return_counts=True)
         if len(levels) < 10:
@@ -129,8 +129,7 @@ def placeholder_warnings(columns: Iterable[Column]) -> list[str]:
         for end, next_in in ((0, 1), (-1, -2)):
             apart = abs(levels[end] - levels[next_in]) > levels[-2] - levels[1]
             if apart and (counts[end] > 2 or f"{abs(levels[end]):g}".startswith("99")):
-                warnings.append(
-                    f"{column.name} has {levels[end]:g} in {counts[end]} row(s), far from the rest: "
-                    f"if that marks a missing value, add --missing={levels[end]:g}"
-                )
+                fact = f"{column.name} has {levels[end]:g} in {counts[end]} row(s), far from the rest"
+                cure = f"if that marks a missing value, add {{}}={levels[end]:g}"
+                warnings.append(Remark(fact, cure, option="missing"))
     return warnings

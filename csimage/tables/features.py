@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from csimage.data.formats.table import read_table
-from csimage.errors import InputError
+from csimage.errors import InputError, Remark
 from csimage.tables.columns import Column, columns_of, find, find_all, listing, placeholder_warnings
 
 MOST_GROUPS = 20
@@ -62,7 +62,7 @@ def read_features(
         spare = [column for column in columns if column not in named + unwanted]
         labels = next((column for column in spare if not column.is_numeric and _has_groups(column)), None)
         if labels is not None:
-            notes.append(f"{labels.name} was taken as the label; --label names another")
+            notes.append(Remark(f"{labels.name} was taken as the label", "{} names another", option="label"))
     else:
         labels = None if label.lower() == "none" else find(columns, label)
 
@@ -85,7 +85,8 @@ def read_features(
     if not complete.all():
         emptiest = used[int(np.isnan(points).sum(axis=0).argmax())].name
         if complete.sum() < 2:
-            raise InputError(f"under two rows have every value: leave out {emptiest} or others with --ignore")
+            fact = f"under two rows have every value, and {emptiest} has the fewest"
+            raise InputError(Remark(fact, "leave out that column or others with {}", option="ignore"))
         notes.append(
             f"left out {np.count_nonzero(~complete)} row(s) with missing values, most of them in {emptiest}"
         )
@@ -98,14 +99,14 @@ def read_features(
     if not named and (labels is None or not _has_groups(labels)):
         last = used[-1]
         if last is columns[-1] and _has_groups(last) and not _has_groups(used[len(used) // 2]):
-            notes.append(
-                f"{last.name} has few distinct values: if it is the label, add --label {last.place + 1}"
-            )
+            fact = f"{last.name} has few distinct values"
+            notes.append(Remark(fact, "if it is the label, add {}", option="label", value=last.place + 1))
     taken = {labels, *used}
     others = [column for column in columns if column not in taken]
     return Features(points[complete], used, complete, labels, others, notes, placeholder_warnings(used))
 
 
 def _has_groups(column: Column) -> bool:
-    counts = Counter(filter(None, column.cells))
+    numbers = column.numbers[column.filled]
+    counts = Counter(filter(None, column.cells) if np.isnan(numbers).any() else numbers.tolist())
     return 2 <= len(counts) <= min(MOST_GROUPS, counts.total() // 2)

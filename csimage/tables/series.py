@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from csimage.data.formats.table import Table, read_table
-from csimage.errors import InputError
+from csimage.errors import InputError, Remark
 from csimage.sparse.gaps import FEWEST_SAMPLES
 from csimage.tables import dates, timeline
 from csimage.tables.columns import Column, columns_of, find_all, listing, placeholder_warnings
@@ -105,7 +105,8 @@ def read_series(
         if left := [column for column in others if column not in chosen]:
             notes.append(f"not filled, having too few numbers: {listing(left)}")
     elif both := [column for column in chosen if column not in others]:
-        raise InputError(f"{listing(both)} cannot be both the time and a series: change --time or --columns")
+        fact = f"{listing(both)} cannot be both the time and a series"
+        raise InputError(Remark(fact, "change {} or the columns to fill", option="time"))
 
     rows = np.full(len(times), -1)
     rows[times.slots[::-1]] = np.arange(len(times.slots))[::-1]
@@ -120,10 +121,9 @@ def _count_repeats(table: Table, firsts: np.ndarray, chosen: Sequence[Column]) -
     repeats = np.flatnonzero(firsts != np.arange(len(firsts)))
     for row in repeats:
         if not all(len(np.unique(c.numbers[[row, firsts[row]]])) == 1 for c in chosen):
-            raise InputError(
-                f"lines {table.lines[firsts[row]]} and {table.lines[row]} have the same time but different "
-                "values: keep one row for each time, or name the right column with --time"
-            )
+            lines = f"lines {table.lines[firsts[row]]} and {table.lines[row]}"
+            cure = "keep one row for each time, or name the right column with {}"
+            raise InputError(Remark(f"{lines} have the same time but different values", cure, option="time"))
     return len(repeats)
 
 
@@ -170,7 +170,8 @@ def _joined(parts: Sequence[Column]) -> Column:
         pattern += ":00" * (len(parts) == 4)
     rows = zip(*(part.cells for part in parts), strict=True)
     cells = [pattern.format(*row) if all(row) else "" for row in rows]
-    return replace(parts[0], header=listing(parts), cells=cells, numbers=np.full(len(cells), np.nan))
+    numbers, filled = np.full(len(cells), np.nan), np.array(cells) != ""
+    return Column(parts[0].place, listing(parts), lambda: cells, numbers, filled, parts[0].lines)
 
 
 def _by_line(table: Table) -> Timeline:

@@ -8,7 +8,7 @@ from decimal import Decimal, InvalidOperation
 
 import numpy as np
 
-from csimage.errors import InputError
+from csimage.errors import InputError, Remark
 from csimage.tables import dates
 from csimage.tables.columns import Column
 from csimage.tables.grid import find_grid
@@ -82,7 +82,8 @@ def _unreadable(column: Column) -> InputError:
     if column.is_numeric:
         odd = int(np.isfinite(column.numbers).argmin())
     fault = "mixes styles of date" if odd is None else f"has {column.quote(odd)}, which is not a time"
-    return InputError(f"{column.name} {fault}: use numbers, or dates like 2024-03-31 14:00; or give --time")
+    cure = "use numbers, or dates like 2024-03-31 14:00; or give {}"
+    return InputError(Remark(f"{column.name} {fault}", cure, option="time"))
 
 
 def _scales(column: Column) -> Iterator[_Scale]:
@@ -143,15 +144,18 @@ def _calendar_scales(reading: dates.Dates) -> Iterator[_Scale]:
 def _timeline(column: Column, scale: _Scale) -> Timeline:
     times, rows, ranks = np.unique(scale.values, return_index=True, return_inverse=True)
     if len(times) < 2:
-        raise InputError(f"{column.name} holds only one time: name the column of times with --time")
+        cure = "name the column of times with {}"
+        raise InputError(Remark(f"{column.name} holds only one time", cure, option="time"))
     grid = find_grid(times)
     step, unit = _in_handy_units(grid.step, scale.unit)
     worst = int(np.abs(grid.offsets).argmax())
     if not grid.regular:
-        raise InputError(
+        fact = (
             f"the times in {column.name} are not regular: {column.quote(rows[worst])} is off the usual "
-            f"step of {duration(step, unit)}; round them, or take the rows as evenly spaced with --time none"
+            f"step of {duration(step, unit)}"
         )
+        cure = "round them, or take the rows as evenly spaced with {}"
+        raise InputError(Remark(fact, cure, option="time", value="none"))
     if grid.slots[-1] >= min(_MOST_SLOTS, _MOST_SLOTS_A_ROW * len(times)):
         jump = int(np.diff(times).argmax())
         raise InputError(

@@ -7,7 +7,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import csimage
+from csimage.data.formats import table as table_module
 from csimage.data.formats.table import read_table, write_table
+from csimage.tables.features import read_features
+from csimage.tables.series import read_series
 from tests.data.makers import images, refused, said
 from tests.support import noise
 
@@ -117,3 +120,111 @@ def test_written_text_is_never_a_formula(tmp_path):
     write_table(tmp_path / "x.csv", ["=a", "b", "c"], [["@x", -1.5, 'one, "two"']])
     rows = list(csv.reader((tmp_path / "x.csv").read_text().splitlines()))
     assert rows == [["'=a", "b", "c"], ["'@x", "-1.5", 'one, "two"']]
+
+
+RECORDS = [[f"item {n}", *np.abs(row[:3]).tolist(), ("oak", "ash")[n % 2]] for n, row in enumerate(MATRIX)]
+NAMES = ["name", "length", "width", "dry mass", "kind"]
+SUMS = np.abs(MATRIX[:, :3]).sum(axis=0).round(2).tolist()
+
+
+def joined(rows, separator=","):
+    return "".join(separator.join(map(str, row)) + "\n" for row in rows)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [*RECORDS, ["Total", *SUMS, ""]],
+        [*RECORDS, ["GRAND TOTAL:", 1, 2]],
+        [*RECORDS, ["Yhteensä", *SUMS, ""], ["Source: made up"]],
+        [*RECORDS, ["", *SUMS, ""]],
+        [*RECORDS, ["Mean", 1, 2, 3, ""], ["SD", 1, 1, 1, ""]],
+        [["All trees", *SUMS, ""], *RECORDS],
+        [*RECORDS[:3], ["Subtotal", 1, 2, 3, ""], *RECORDS[3:], ["Sum", *SUMS, ""]],
+    ],
+)
+def test_totals_are_not_points(saved, rows):
+    features = read_features(saved(joined([NAMES, *rows])))
+    assert_array_equal(features.points, np.abs(MATRIX[:, :3]))
+    assert any("total" in note for note in features.notes)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["who,v\nAnn,3\nBob,1\nEve,2\nMax,6\n", "sex,v\nmen,1\ntotal,3\nmen,4\ntotal,7\n", "1,1\n2,2\n3,3\n6,6"],
+)
+def test_rows_that_only_resemble_totals_stay(saved, text):
+    assert len(read_table(saved(text)).numbers) == 4
+
+
+@pytest.mark.parametrize("header", [[], [NAMES], [[name[-4:] for name in NAMES]]])
+@pytest.mark.parametrize("separator", ["\t", ";", ",", "|"])
+def test_spaces_in_names_do_not_separate(saved, header, separator):
+    table = read_table(saved(joined(header + RECORDS, separator)))
+    assert table.cells == [list(map(str, row)) for row in RECORDS]
+
+
+@pytest.mark.parametrize(
+    "text", ["1\t2\t\t3\n" + "4\t5\t6\n" * 9, "1,2,3;\n" + "4,5,6;\n" * 9, "1 2\t3\n4 5\t6\n"]
+)
+def test_tabs_and_semicolons_that_only_decorate(saved, text):
+    assert_array_equal(read_table(saved(text)).numbers[:2, :2], [[1, 2], [4, 5]])
+
+
+LEVELS = [np.nan if day % 5 == 3 else 1500.25 + day for day in range(1, 29)]
+DAYS = [[f"2024-02-{day:02}", "" if np.isnan(v) else v, "North pier"] for day, v in enumerate(LEVELS, 1)]
+
+
+def levels(path):
+    (values,) = (series := read_series(path)).values.values()
+    return values, series.notes
+
+
+@pytest.mark.parametrize(
+    "units", [["", "-", ""], ["yyyy-mm-dd", "mm", "-"], ["", "[m3/s]", ""], ["-", "°C", "-"]]
+)
+def test_a_row_of_units_is_skipped(saved, units):
+    values, notes = levels(saved(joined([["date", "level", "station"], units, *DAYS])))
+    assert_array_equal(values, LEVELS)
+    assert "skipped as units: line 2" in notes
+
+
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize("order", [(0, 2, 1), (2, 1, 0)])
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_decimal_commas_beside_text_and_gaps(saved, header, order, separator):
+    rows = [[row[at] for at in order] for row in [["date", "level", "station"]] * header + DAYS]
+    assert_array_equal(levels(saved(joined(rows, separator).replace(".", ",")))[0], LEVELS)
+
+
+@pytest.mark.parametrize("cell", ["about 1500.00", "<5", "broken", "#DIV/0!"])
+@pytest.mark.parametrize(
+    "above", [[], [["date", "level", "station"]], [["Tides"], ["date", "level", "station"]]]
+)
+def test_a_spoilt_first_row_is_treated_as_any_other(saved, cell, above):
+    path = saved(joined([*above, [DAYS[0][0], cell, "North pier"], *DAYS[1:]]))
+    with pytest.raises(csimage.InputError, match=f"{cell}' on line {len(above) + 1}"):
+        read_series(path)
+    assert_array_equal(*read_series(path, missing=[cell]).values.values(), [np.nan, *LEVELS[1:]])
+
+
+@given(
+    marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " .", "|."]),
+    above=st.sampled_from(
+        ["", "a|b|c|d|e\n", "Run 3\n\na|b|c|d|e\n", "# a|b|c|d|e\n", "a|b|c|d|e\nm|s|s|s|s\n"]
+    ),
+    ending=st.sampled_from(["\n", "\r\n", "\n\n", "|\n"]),
+)
+def test_the_quick_way_with_a_matrix_agrees_with_the_careful_one(tmp_path_factory, marks, above, ending):
+    rows = ["|".join(f"{value:.2f}" for value in row) + ending for row in [*MATRIX, [np.nan, 1, 2, 3, 4]]]
+    path = tmp_path_factory.mktemp("csv") / "x.csv"
+    path.write_bytes((above + "".join(rows)).translate(str.maketrans("|.", marks)).encode())
+    quick, careful = table_module._read_large_matrix(path), read_table(path)
+    assert_array_equal(quick.numbers[:-1], MATRIX)
+    for name in ("header", "cells", "numbers", "empty", "lines", "notes", "blank_lines"):
+        assert_array_equal(getattr(quick, name), getattr(careful, name))
+
+
+@pytest.mark.parametrize(("last", "words"), [("1,x,3", "line 9001, column 2"), ("1,2", "line 9001 has 2")])
+def test_a_fault_late_in_a_large_matrix_is_located(saved, last, words):
+    refused(saved("1.5,2.5,3.5\n" * 9000 + last), words)

@@ -10,6 +10,7 @@ from csimage.errors import InputError
 
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-", "–", "—", "."))
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "})
+_SIMPLE = re.compile(r"-?\d+(?:\.\d*)?(?:e[+-]?\d+)?")
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _SPELLINGS = {
     ".": re.compile(rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[, ]\d{{3}})+)(?:\.\d*)?|\.\d+){_EXPONENT}"),
@@ -27,6 +28,8 @@ def is_missing(cell: str) -> bool:
 
 def looks_numeric(cell: str) -> bool:
     """Whether a cell is a real number with either decimal mark, or a complex one."""
+    if _SIMPLE.fullmatch(cell):
+        return True
     plain = _plain(cell)
     return any(pattern.fullmatch(plain) for pattern in (*_SPELLINGS.values(), _COMPLEX))
 
@@ -36,7 +39,7 @@ def counts_up(values: np.ndarray) -> bool:
     return len(values) > 3 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
-def find_decimal_mark(rows: Sequence[tuple[int, list[str]]], delimiter: str) -> str:
+def find_decimal_mark(rows: Sequence[tuple[int, list[str]]], separator: str) -> str:
     """The one decimal mark of a table, from its (line, cells) rows."""
     if not any("," in "".join(cells) for _, cells in rows):
         return "."
@@ -50,9 +53,9 @@ def find_decimal_mark(rows: Sequence[tuple[int, list[str]]], delimiter: str) -> 
     point, comma, either = proof.get((".",)), proof.get((",",)), proof.get((".", ","))
     if point and comma:
         raise InputError(f"it mixes decimal points ({point}) and commas ({comma}): use one of them")
-    if either and not (point or comma or delimiter in ",;"):
+    if either and not (point or comma or separator in ",;"):
         raise InputError(f"{either} could have a decimal comma or thousands: save it with decimal points")
-    return "," if comma or (either and not point and delimiter == ";") else "."
+    return "," if comma or (either and not point and separator == ";") else "."
 
 
 def may_group_thousands(cells: Sequence[list[str]]) -> bool:
