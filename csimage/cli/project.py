@@ -17,6 +17,7 @@ from csimage import checks, reduction
 from csimage.cli import flags, outputs, printing, report
 from csimage.cli.outputs import TABLE_SUFFIXES
 from csimage.errors import InputError
+from csimage.figures.words import counted
 from csimage.reduction.random_projection import KINDS
 
 if TYPE_CHECKING:
@@ -163,7 +164,7 @@ def _spread(reduced: np.ndarray, complete: np.ndarray) -> Iterator[list[Any]]:
 
 def _report(record: dict[str, Any], names: list[str]) -> None:
     how = "PCA" if record["method"] == "pca" else f"a {record['kind']} random projection"
-    what = report.counted(len(record["features"]), "standardized " * record["standardize"] + "feature")
+    what = counted(len(record["features"]), "standardized " * record["standardize"] + "feature")
     printing.say(f"{record['input']}: {record['rows']:,} rows of {what}, reduced to {len(names)} by {how}")
     for note in record["notes"]:
         printing.note(note)
@@ -185,7 +186,7 @@ def _report(record: dict[str, Any], names: list[str]) -> None:
     if record["groups"]:
         printing.say()
         rows = [(g["label"], g["rows"], *(f"{x:.3g}" for x in g["center"][:2])) for g in record["groups"]]
-        printing.say(f"{report.counted(len(rows), 'group')} by {record['label']}:")
+        printing.say(f"{counted(len(rows), 'group')} by {record['label']}:")
         _table(("label", "rows", *(f"mean {name}" for name in names[:2])), rows, 1)
     printing.say()
 

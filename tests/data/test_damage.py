@@ -19,7 +19,9 @@ from pydicom import uid
 
 import csimage
 from csimage.data.faults import DamageError, reading
+from csimage.data.images import image_volume
 from csimage.errors import ReconstructionWarning, Remark, message_of
+from csimage.imaging.volume import Geometry
 from tests.data import makers
 
 K = makers.coil_kspace(2, (16, 20))
@@ -28,6 +30,7 @@ XML = makers.ismrmrd_xml((20, 16, 1))
 MATLAB = {"scan": {"kspace": K, "name": "x"}, "mask": GREY > 0}
 LOSSLESS = partial(imagecodecs.ljpeg_encode, bitspersample=12)
 DEEP = GREY.astype(np.uint16)
+SIZED = image_volume(lambda _: GREY, {"slice": 2}, GREY.shape, geometry=Geometry(spacing=(3, 2, 2)))
 
 WRITERS = {
     "x.npy": lambda path: np.save(path, K),
@@ -58,6 +61,13 @@ WRITERS = {
     "x.nii": lambda path: nibabel.Nifti1Image(GREY, np.eye(4)).to_filename(path),
     "x.nii.gz": lambda path: nibabel.Nifti2Image(GREY, np.eye(4)).to_filename(path),
     "x.tif": lambda path: tifffile.imwrite(path, np.stack([GREY] * 2), compression="lzw"),
+    "stack.tif": lambda path: tifffile.imwrite(
+        path, np.stack([GREY] * 2), imagej=True, truncate=True, metadata={"axes": "TYX", "unit": "mm"}
+    ),
+    "ome.tif": lambda path: tifffile.imwrite(path, np.stack([GREY] * 2), ome=True, metadata={"axes": "ZYX"}),
+    "palette.tif": Image.fromarray(GREY).convert("P").save,
+    "pair.hdr": lambda path: nibabel.Spm2AnalyzeImage(GREY, np.eye(4)).to_filename(path),
+    "frames.dcm": lambda path: csimage.save(path, np.stack([GREY] * 2), like=SIZED),
     "x.png": Image.fromarray(GREY).save,
     "x.jpg": Image.fromarray(GREY).save,
     "x.bmp": Image.fromarray(GREY).save,

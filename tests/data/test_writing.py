@@ -6,13 +6,16 @@ import numpy as np
 import pydicom
 import pytest
 import scipy.io
+import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageSequence
 
 import csimage
 from csimage.data import WRITABLE_SUFFIXES, open_volume
 from csimage.data.atomic import replacing
+from csimage.data.images import image_volume
 from csimage.data.writing import check_output
+from csimage.imaging.volume import Geometry
 from tests.data.makers import coil_kspace, head, write_cfl
 
 STACK = np.stack([head() * (1 + 2j), head()[::-1]])
@@ -115,3 +118,49 @@ def test_an_interrupted_write_changes_nothing(tmp_path):
 def test_a_scan_is_refused_in_place_of_its_volume(tmp_path):
     with pytest.raises(csimage.InputError, match="open_volume"):
         csimage.save(tmp_path / "x.nii", head(), like=csimage.load("sample:brain"))
+
+
+SERIES = np.random.default_rng(0).random((3, 2, 8, 6)).astype(np.float32)
+
+
+def series_like(stack, **known):
+    return image_volume(lambda _: SERIES[0, 0], stack, (8, 6), geometry=Geometry(frame_time=0.25), **known)
+
+
+@pytest.mark.parametrize(
+    ("image", "like"),
+    [
+        (SERIES, None),
+        (SERIES.reshape(6, 8, 6), series_like({"t": 3, "slice": 2}, time_axis="t", always_coupled=True)),
+        (SERIES, series_like({"t": 3}, time_axis="t", depth=2)),
+    ],
+)
+def test_every_writer_keeps_time_and_depth(tmp_path, image, like):
+    for suffix in ("npy", "mat", "nii", "tif", "dcm"):
+        csimage.save(tmp_path / f"x.{suffix}", image, like=like)
+    assert_array_equal(np.load(tmp_path / "x.npy"), SERIES)
+    assert_array_equal(scipy.io.loadmat(tmp_path / "x.mat")["image"], SERIES)
+    assert_array_equal(nibabel.load(tmp_path / "x.nii", mmap=False).get_fdata(), SERIES.T)
+    assert_array_equal(tifffile.imread(tmp_path / "x.tif"), SERIES)
+    for suffix in ("nii", "tif", "dcm"):
+        volume = open_volume(tmp_path / f"x.{suffix}")
+        assert (volume.stack[volume.time_axis], volume.stack["slice"]) == (3, 2)
+        assert (volume.geometry and volume.geometry.frame_time) == (like and 0.25)
+
+
+def test_a_series_that_is_not_always_coupled_stays_flat_in_arrays(tmp_path):
+    like, planes = (
+        series_like({"slice": 2, "echo": 3}, time_axis="echo"),
+        SERIES.swapaxes(0, 1).reshape(6, 8, 6),
+    )
+    for suffix, read in (("npy", np.load), ("tif", tifffile.imread)):
+        csimage.save(tmp_path / f"x.{suffix}", planes, like=like)
+        assert_array_equal(read(tmp_path / f"x.{suffix}"), planes)
+    csimage.save(tmp_path / "x.nii", planes, like=like)
+    assert_array_equal(nibabel.load(tmp_path / "x.nii", mmap=False).get_fdata(), SERIES.T)
+
+
+@pytest.mark.parametrize(("axes", "shape"), [("tyx", (6, 8, 1, 3)), ("zyx", (6, 8, 3))])
+def test_the_axes_of_a_bare_image_can_be_named(tmp_path, axes, shape):
+    csimage.save(tmp_path / "x.nii", SERIES[:, 0], axes=axes)
+    assert nibabel.load(tmp_path / "x.nii").shape == shape

@@ -1,7 +1,9 @@
 """A DICOM file or folder: sort its frames into series, and a series into a stack."""
 
+import zlib
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -94,10 +96,14 @@ def _candidates(root: Path) -> Iterator[list[Path]]:
 
 
 def _is_image_file(path: Path) -> bool:
-    with reading(path), opened(path) as file:
-        found = is_dicom(file.read(132))
-        # Passing over a damaged file would silently lose a slice.
-        if not found and path.name.lower().removesuffix(".gz").endswith((".dcm", ".ima")):
+    # An archive or another packed file beside the images is passed over, damaged or not.
+    start = b""
+    with reading(path), suppress(zlib.error, EOFError), opened(path) as file:
+        start = file.read(132)
+    found = is_dicom(start)
+    # Passing over a damaged image would silently lose a slice.
+    if not found and path.name.lower().removesuffix(".gz").endswith((".dcm", ".ima")):
+        with reading(path):
             raise InputError("it is empty or damaged at its start: copy it again, or move it away")
     return found and path.name.upper() != "DICOMDIR"
 

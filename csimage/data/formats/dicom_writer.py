@@ -34,6 +34,8 @@ _MR = (
     *("EchoTime", "EchoTrainLength"),
 )
 _TOP = 2**16 - 1
+# ITK refuses a file whose frames all lie at exactly one place, so a slice's frames are this many mm apart.
+_NUDGE = 1e-8
 
 
 def write(path: Path, image: np.ndarray, placement: Placement) -> None:
@@ -159,8 +161,9 @@ def _functional_groups(placement: Placement) -> list[dict[str, Dataset]]:
     if geometry is None or not (placement.has_size or isinstance(geometry.headers, Series)):
         return [{} for _ in placement.slices]
     stride = abs(placement.step(placement.slice_axis) or 1)
-    groups = []
-    for index, place in zip(placement.slices, placement.along(placement.slice_axis), strict=True):
+    places, groups = placement.along(placement.slice_axis), list[dict[str, Dataset]]()
+    nudge = 0.0 if np.ptp(places) else _NUDGE
+    for index, place in zip(placement.slices, places, strict=True):
         spacing, thickness = geometry.spacing, geometry.thickness or geometry.spacing[0]
         position = directions = None
         echo_time = _echo_time(placement, index)
@@ -182,6 +185,7 @@ def _functional_groups(placement: Placement) -> list[dict[str, Dataset]]:
         )
         group = {"PixelMeasures": measures}
         if position is not None and directions is not None:
+            position = position + len(groups) * nudge * np.cross(*directions)
             group["PlanePosition"] = _dataset(ImagePositionPatient=_decimals(position))
             group["PlaneOrientation"] = _dataset(ImageOrientationPatient=_decimals(directions))
         if echo_time:

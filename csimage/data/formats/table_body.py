@@ -99,8 +99,10 @@ def find_body(
         )
         body = [(line, cells + [""] * (width - len(cells))) for line, cells in body]
     body = [(line, _fitted(line, cells, width)) for line, cells in body if not header or cells != header[1]]
-    # R leaves the column of row names out of its header.
-    named = [""] * (width - len(header[1])) + header[1][:width] if header else None
+    named = header[1][:width] if header else None
+    if named and len(named) < width:
+        # R leaves the column of row names out of its header. A separator that ends each row adds one too.
+        named = ["", *named] if any(cells[-1] for _, cells in body) else [*named, ""]
     used = [c for c in range(width) if (named and named[c]) or any(cells[c] for _, cells in body)]
     if len(used) < width:
         if len(used) <= max(used, default=0):

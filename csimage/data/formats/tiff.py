@@ -41,7 +41,7 @@ class _Page:
 
 def read(request: Request) -> Volume:
     path = request.path.absolute()
-    with tifffile.TiffFile(path) as file:
+    with _open(path) as file:
         group = _choose_series(file, request.series)
         first = group[0].keyframe
         _check_page(first, file.filehandle.size)
@@ -81,6 +81,14 @@ def read(request: Request) -> Volume:
         notes=tuple(notes),
         warnings=(lacking,) * (promised > len(pages)),
     )
+
+
+def _open(path: Path) -> tifffile.TiffFile:
+    with path.open("rb") as file:
+        is_big = b"+" in file.read(4)
+    # Old ScanImage files go wrong past 2 GB, so tifffile extrapolates their pages, and can miss the last.
+    is_sound = not is_big and path.stat().st_size < 2**31
+    return tifffile.TiffFile(path, is_scanimage=False if is_sound else None)
 
 
 def _choose_series(file: tifffile.TiffFile, given: str | None) -> list[Any]:

@@ -26,7 +26,7 @@ def read_scale(file: tifffile.TiffFile, series: Any) -> Geometry | None:
     sizes, seconds = [math.nan] * 3, math.nan
     if series.kind == "ome":
         images = ElementTree.fromstring(file.ome_metadata or "").findall(".//{*}Pixels")
-        pixels = images[min(series.index, len(images) - 1)].attrib if images else {}
+        pixels = images[min(file.series.index(series), len(images) - 1)].attrib if images else {}
         sizes = [
             _measure(pixels.get(name), pixels.get(f"{name}Unit", "µm"), _MILLIMETRES)
             for name in ("PhysicalSizeZ", "PhysicalSizeY", "PhysicalSizeX")
