@@ -21,9 +21,13 @@ def sample(name):
 
 @pytest.mark.parametrize("name", ["phantom_EPI_asc_CLEAR_2_1.PAR", "phantom_varscale.REC"])
 def test_a_philips_pair_by_either_name(name):
-    truth, volume = nibabel.load(sample(name), mmap=False), open_volume(sample(name))
-    assert_allclose(images(sample(name)), truth.get_fdata().T.reshape(-1, 64, 64))
-    assert_allclose(volume.geometry.affine, truth.affine)
+    volume = open_volume(sample(name))
+    with sample(name).with_suffix(".PAR").open() as file:
+        header = nibabel.parrec.PARRECHeader.from_fileobj(file)
+    with sample(name).with_suffix(".REC").open("rb") as file:
+        truth = np.asarray(nibabel.parrec.PARRECArrayProxy(file, header, mmap=False))
+    assert_allclose(images(sample(name)), truth.T.reshape(-1, 64, 64))
+    assert_allclose(volume.geometry.affine, header.get_affine())
     assert (volume.stack, volume.time_axis, volume.geometry.frame_time) == (
         {"time": 3, "slice": 9},
         "time",

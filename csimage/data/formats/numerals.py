@@ -10,7 +10,7 @@ from csimage.errors import InputError
 
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-", "–", "—", "."))
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "})
-_PLAIN |= str.maketrans("．，－＋", ".,-+")
+_PLAIN |= str.maketrans({"．": ".", "，": ",", "－": "-", "＋": "+"})
 _SIMPLE = re.compile(r"-?\d+(?:\.\d*)?(?:e[+-]?\d+)?")
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _SPELLINGS = {

@@ -1,5 +1,6 @@
 """Philips PAR/REC images, through NiBabel: a text header and a file of pixels."""
 
+import io
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,9 @@ def read(request: Request) -> Volume:
     is_pixels = request.path.suffix.lower() == ".rec"
     header_file = _beside(request.path, ".par") if is_pixels else request.path
     pixel_file = request.path if is_pixels else _beside(request.path, ".rec")
-    files = {"header": FileHolder(str(header_file)), "image": FileHolder(str(pixel_file.absolute()))}
+    # NiBabel never closes the pixels' file, so it gets a copy in memory.
+    pixels = FileHolder(fileobj=io.BytesIO(pixel_file.read_bytes()))
+    files = {"header": FileHolder(str(header_file)), "image": pixels}
     image = PARRECImage.from_file_map(files, mmap=False, strict_sort=True)
     header = image.header
     limits.check_holds(
