@@ -36,7 +36,7 @@ class _KernelCache(caching.FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
             self._save_overload(sig, data)
-        except OSError:
+        except Exception:  # a full disk, or a damaged index that could not be removed
             # The index is written first, and may be left pointing at the code of an older version.
             self._forget()
 

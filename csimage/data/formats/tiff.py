@@ -202,7 +202,9 @@ def write(path: Path, image: np.ndarray, placement: Placement) -> None:
 
 
 def _letters(shape: tuple[int, ...], placement: Placement) -> str | None:
-    """ImageJ's letters for the axes before the plane; None if they are not in its order of T, Z, C."""
+    """ImageJ's letters for the axes before the plane; None unless they fit its order of T, Z, C."""
+    if 1 in shape:
+        return None  # ImageJ would drop the axis
     if not shape or placement.shape is None:
         return "Z" * len(shape) if len(shape) < 2 else None
     roles = {placement.time_axis: "T", placement.slice_axis: "Z"}
