@@ -40,15 +40,15 @@ def mix(out: np.ndarray, first: float, a: np.ndarray, second: float, b: np.ndarr
 
 @kernel
 def reflect(
-    fitted: np.ndarray, state: np.ndarray, reflected: np.ndarray, dual: np.ndarray,
-    parts: int, step: float, relaxation: float, newest: float,
+    fitted: np.ndarray, state: np.ndarray, reflected: np.ndarray, memory: np.ndarray,
+    parts: int, step: float, relaxation: float, weight: float, anchored: bool,
 ) -> tuple[float, float]:  # fmt: skip
-    """Douglas–Rachford's update. Returns Σ|fitted| and max|dual|.
+    """Douglas–Rachford's update of `state`, and of `reflected`, its reflection through a soft threshold.
 
-    `reflected` is `state` reflected through its soft threshold at `step`. `dual` is a running average of
-    (fitted − reflected) / step, with the share `newest` given to the newest.
+    Returns Σ|fitted| and max|q|, where q = (fitted − reflected) / step. If `anchored`, the state is drawn
+    toward `memory` by `weight`. If not, `memory` is q's running average, and `weight` that of the newest.
     """
-    size, penalty = fitted.size // parts, 0.0
+    size, penalty, inverse_step = fitted.size // parts, 0.0, 1 / step
     peak, limit = splat(fitted, 0.0), splat(fitted, step)
     for start in range(0, size, RUN):
         sums = splat(fitted, 0.0)
@@ -58,9 +58,13 @@ def reflect(
             for part in range(parts):
                 at = part * size + j
                 c, z, r = load(fitted, at, left), load(state, at, left), load(reflected, at, left)
-                q = (1 - newest) * load(dual, at, left) + newest / step * (c - r)
+                q = (c - r) * inverse_step
                 z += relaxation * (c - 0.5 * (z + r))
-                store(dual, at, left, q)
+                if anchored:
+                    z += weight * (load(memory, at, left) - z)
+                else:
+                    q = (1 - weight) * load(memory, at, left) + weight * q
+                    store(memory, at, left, q)
                 store(state, at, left, z)
                 fitted_power += c * c
                 state_power += z * z
