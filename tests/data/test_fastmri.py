@@ -68,6 +68,12 @@ def test_a_square_plane_with_padded_lines_as_in_m4raw(volume_of, phase_first):
     assert (scan.acceleration, scan.readout) == (1, "x" if phase_first else "y")
 
 
+def test_a_mask_may_reach_into_the_padding(volume_of):
+    mask, inside = np.arange(40) % 2 == 0, np.isin(np.arange(40), range(3, 38))
+    scan = volume_of(K[None] * mask * inside, ismrmrd_xml((32, 40, 1), lines=(0, 34, 17)), mask=mask)[0]
+    assert_array_equal(scan.mask[0], mask & inside)
+
+
 def test_a_sample_that_is_not_zero_is_never_padding(volume_of):
     scan = volume_of(K[None], ismrmrd_xml((32, 40, 1), lines=(0, 29, 15)))[0]
     assert_array_equal(scan.kspace, K)

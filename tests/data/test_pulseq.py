@@ -11,7 +11,7 @@ import csimage
 from csimage.imaging.scan import adjoint_image
 from tests.data import makers
 from tests.data.makers import coil_images, direct_sum, refused, shown, warned
-from tests.support import centred_fft
+from tests.support import centred_fft, centred_ifft
 
 N, FOV = 16, 0.2
 IMAGES = coil_images(2, (N, N))
@@ -116,6 +116,31 @@ def test_labels_mark_navigators_and_averages(write):
     assert_allclose(csimage.load(write(sequence, readouts)).kspace, 2 * K, atol=1e-5)
 
 
+def test_reference_lines_played_among_the_others_are_data(write):
+    sequence, rows = pp.Sequence(), [0, 2, 4, 6, 7, 8, 9, 10, 12, 14]
+    for row in rows:
+        flags = {"REF": 6 <= row <= 10, "IMA": row in (6, 8, 10)}
+        sequence.add_block(
+            pulse(20, "excitation"), *(pp.make_label(key, "SET", int(on)) for key, on in flags.items())
+        )
+        read_line(sequence, row)
+    scan = csimage.load(write(sequence, K.swapaxes(0, 1)[rows]))
+    assert_allclose(scan.kspace, K * np.isin(np.arange(N), rows)[:, None], atol=1e-6)
+    assert_allclose(scan.calibration[:, 6:11], K[:, 6:11], atol=1e-6)
+
+
+def test_partitions_make_a_3d_scan(write):
+    images = IMAGES[:, None] * np.array([1, 3, 2, 0.5])[:, None, None]
+    sequence, kspace = pp.Sequence(), centred_fft(images, 3)
+    for partition, row in np.ndindex(4, N):
+        sequence.add_block(pulse(20, "excitation"))
+        sequence.add_block(pp.make_trapezoid("z", area=(partition - 2) / 0.004 + 1e-6, duration=1e-3))
+        read_line(sequence, row)
+    volume = csimage.data.open_volume(write(sequence, kspace.reshape(2, -1, N).swapaxes(0, 1)))
+    assert_allclose(np.stack([centred_ifft(scan.kspace) for scan in volume], axis=-1), images, atol=1e-5)
+    assert volume.geometry.spacing == pytest.approx((12.5, 1, 12.5))
+
+
 def test_an_oversampled_readout_is_cropped(write):
     sequence, wide = pp.Sequence(), centred_fft(np.pad(IMAGES, ((0, 0), (0, 0), (N // 2, N // 2))))
     for row in range(N):
@@ -177,7 +202,7 @@ def test_a_box_in_order_is_not_taken_for_an_interleaved_scan(tmp_path, height):
     path = makers.write_twix(
         tmp_path / "x.dat", (PROTOCOL, [{"data": line} for line in kspace.swapaxes(0, 1)])
     )
-    assert_allclose(csimage.load(path).kspace, kspace, atol=1e-5)
+    assert_allclose(csimage.load(path).by_coil, kspace, atol=1e-5)
 
 
 def test_real_spokes_agree_with_their_cartesian_twin(real_data):

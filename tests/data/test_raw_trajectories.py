@@ -97,6 +97,14 @@ def test_a_stack_of_stars_is_split_into_planes(write, kz):
         check(scan, weight * IMAGES)
 
 
+@pytest.mark.parametrize("ky", [0, 1])
+def test_coordinates_that_only_repeat_cartesian_counters_change_nothing(write, ky):
+    kspace, points = centred_fft(IMAGES), np.stack(np.meshgrid(np.arange(N), ky * np.arange(N)), axis=-1)
+    scan = csimage.load(write(readouts_of(kspace, points), ismrmrd_xml((N, N, 1), (N // 2, N, 1))))
+    assert_allclose(scan.kspace, kspace, atol=1e-6)
+    assert scan.image_shape == (N, N // 2)
+
+
 def test_a_3d_trajectory_is_one_scan(write):
     images = coil_images(1, (8, 8))[:, None] * np.hanning(8)[:, None, None]
     directions = np.random.default_rng(0).normal(size=(30, 1, 3))
@@ -139,16 +147,6 @@ def test_golden_angles_through_repetitions(write, turns_on, counts_on):
         ]
     for scan in csimage.data.open_volume(write(readouts), trajectory="golden"):
         check(scan)
-
-
-@pytest.mark.parametrize("stored", [POINTS[..., ::-1], POINTS[..., ::-1].T, (POINTS @ [1j, 1]).T / N])
-def test_coordinates_from_another_file(write, tmp_path, stored):
-    path = write(readouts_of(SAMPLES), ismrmrd_xml((N, N, 1), trajectory="spiral"))
-    refused(path, "--trajectory")
-    np.save(tmp_path / "k.npy", stored)
-    check(csimage.load(path, trajectory=tmp_path / "k.npy"))
-    np.save(tmp_path / "k.npy", POINTS[1:])
-    refused(path, "20×48×2.*21 readouts of 48", trajectory=tmp_path / "k.npy")
 
 
 def test_a_trajectory_that_is_not_the_data_s_gets_a_warning(write):

@@ -3,6 +3,7 @@
 `kspace` is ([average,] slice, [coil,] read, phase). Images keep the orientation of the array.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import h5py
@@ -18,7 +19,7 @@ from csimage.data.request import Request
 from csimage.data.slicing import Block, kspace_volume
 from csimage.data.stored import Stored, number_type
 from csimage.errors import InputError
-from csimage.imaging.grid import find_acquired, middle
+from csimage.imaging.grid import middle
 from csimage.imaging.volume import Geometry, Volume
 
 _TARGETS = ("reconstruction_rss", "reconstruction_esc")
@@ -80,25 +81,15 @@ def read(sets: dict[str, h5py.Dataset], request: Request) -> Volume:
     calibration, notes = _calibration(sets, request, (count, coils, *plane.grid))
 
     def block(index: int) -> Block:
-        if repeats == 1:
-            data = values(index)
-            measured = (data != 0).any(axis=0)
-        else:
-            parts = (values(index, repeat).astype(np.complex64) for repeat in range(repeats))
-            data, measured = averages.averaged(
-                (part, (part != 0).any(axis=0).astype(np.float32)) for part in parts
-            )
-        data, measured = _padded(data, plane.grid), _padded(measured if mask is None else mask, plane.grid)
+        parts = (values(index, repeat) for repeat in range(repeats))
+        data = _padded(next(parts) if repeats == 1 else _mean(parts), plane.grid)
         reference = None if calibration is None else _padded(calibration.take({0: index}), plane.grid)
-        if plane.acquired is None or (measured & ~plane.acquired).any():
-            known = None if mask is None else measured
-            return Block(
-                data,
-                known,
-                reference,
-                None if mask is None or plane.acquired is None else find_acquired(measured),
-            )
-        return Block(data, measured if measured.any() else plane.acquired, reference, plane.acquired)
+        used, acquired = (data != 0).any(axis=0), plane.acquired
+        if acquired is not None and (used & ~acquired).any():
+            acquired = None
+        if mask is not None or acquired is None:
+            return Block(data, None if mask is None else _padded(mask, plane.grid), reference, acquired)
+        return Block(data, used if used.any() else acquired, reference, acquired)
 
     return kspace_volume(
         block,
@@ -111,6 +102,11 @@ def read(sets: dict[str, h5py.Dataset], request: Request) -> Volume:
         geometry=plane.geometry,
         details=details,
     )
+
+
+def _mean(parts: Iterable[np.ndarray]) -> np.ndarray:
+    """The mean of averages that are zero where they were not measured."""
+    return averages.averaged((part, (part != 0).any(axis=0).astype(np.float32)) for part in parts)[0]
 
 
 def _is_complex(data: h5py.Dataset) -> bool:
@@ -137,12 +133,11 @@ def _plane(encoding: Encoding, used: np.ndarray, target: tuple[int, ...] | None,
     elif crop[1] > width:
         # The image is coarser than the header's, and keeps its proportions.
         crop = (round(crop[0] * width / crop[1]), width)
-    pixels = [
-        whole / size or recon.pixel(axis) for whole, size, axis in zip(extent, grid, (2, 1), strict=True)
-    ]
-    # The lines are padded to a round number, which the header's field of view may not count.
-    if np.allclose(pixels, (recon.pixel(2), recon.pixel(1)), rtol=0.02, atol=0):
-        pixels = [recon.pixel(2), recon.pixel(1)]
+    stated, pixels = [recon.pixel(2), recon.pixel(1)], np.divide(extent, grid)
+    # Lines are padded to a round number, and some sets are cut to the header's image beforehand.
+    is_cut = grid == shown != encoded.matrix[:0:-1]
+    if is_cut or not pixels.all() or np.allclose(pixels, stated, rtol=0.02, atol=0):
+        pixels = np.array(stated)
     height, breadth = map(geometry.length, pixels[turn])
     acquired = _padded(_planned(encoding, used), grid)
     return _Plane(
@@ -161,12 +156,7 @@ def _is_phase_first(encoding: Encoding, used: np.ndarray) -> bool:
     if rows != columns and (samples in used.shape or lines in used.shape):
         return abs(rows - lines) + abs(columns - samples) < abs(rows - samples) + abs(columns - lines)
     # A square plane shows it by its empty lines.
-    return bool(
-        used.any()
-        and not _planned(encoding, used.T).all()
-        and _planned(encoding, used).all()
-        and used.any(axis=0).all()
-    )
+    return bool(used.any() and _planned(encoding, used).all() and not _planned(encoding, used.T).all())
 
 
 def _planned(encoding: Encoding, used: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 
+from csimage import checks
 from csimage.data.faults import DamageError
 from csimage.data.formats import ismrmrd_header, pulseq
 from csimage.data.formats.ismrmrd_file import Acquisitions, acquisitions, holds_acquisitions
@@ -212,7 +213,7 @@ def _sets(table: np.ndarray, index: np.ndarray, is_image: np.ndarray, diffusion_
 
 
 def _with_points(scan: Readouts, stored: Acquisitions, encoding: Encoding) -> Readouts:
-    """The scan with the trajectory that its acquisitions carry, unless that is only a placeholder."""
+    """The scan with the trajectory that its acquisitions carry, unless that adds nothing to the counters."""
     image = scan.image.copy()
     columns, left = np.divmod(stored.lengths[image["source"], 0], np.maximum(image["samples"], 1))
     if left.any() or np.ptp(columns):
@@ -222,10 +223,21 @@ def _with_points(scan: Readouts, stored: Acquisitions, encoding: Encoding) -> Re
             f"for a readout of {odd['samples']} samples): convert it again"
         )
     points = np.concatenate(list(stored.trajectories(image["source"]))).reshape(-1, columns[0])
+    image["first_point"] = np.cumsum(image["samples"]) - image["samples"]
+    checks.finite("the trajectory", points, "convert it again")
     if columns[0] < 2 or not points.any():
         return scan
-    image["first_point"] = np.cumsum(image["samples"]) - image["samples"]
+    if encoding.trajectory == "cartesian" and _repeats_counters(image, points[:, 1]):
+        return scan
     return replace(scan, image=image, points=points)
+
+
+def _repeats_counters(image: np.ndarray, ky: np.ndarray) -> bool:
+    """Whether each readout keeps to one ky, which is blank or in step with its line counter."""
+    firsts, lines = ky[image["first_point"]], image["start"][:, 1]
+    if not np.ptp(lines) or not np.array_equal(np.repeat(firsts, image["samples"]), ky):
+        return False
+    return not np.ptp(firsts) or bool(np.corrcoef(firsts, lines)[0, 1] > 0.9999)
 
 
 def _as_lines(scan: Readouts, encoding: Encoding, phase_correction: np.ndarray) -> Readouts:

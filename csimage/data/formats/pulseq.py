@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from csimage.data.faults import DamageError, reading
+from csimage.data.raw import readouts
 from csimage.data.raw.readouts import COUNTERS, Readouts, image_numbers, kept_points, occurrences, ranks
 from csimage.data.raw.sizes import UNKNOWN, Space
 from csimage.data.request import Request
@@ -66,22 +67,17 @@ def located(
     with reading(path, "a Pulseq sequence"):
         played = _play(path)
     table = _matched(table, is_played, played, path)
-    runs, table["first_point"] = np.divmod(np.cumsum(table["samples"]) - table["samples"], len(played.points))
-    events = np.searchsorted(played.starts, table["first_point"], side="right") - 1
-    label = {name: values[events] for name, values in played.labels.items()}
-    for name, key in _LABELS.items():
-        table[name] = label.get(key, table[name])
-    table["repetition"] = ranks(runs, table["repetition"])
-    table["time"] = played.times[table["first_point"]] + runs * played.times[-1]
-    is_set = {key: label.get(key, np.zeros(len(table))) != 0 for key in ("NAV", "NOISE", "REF", "IMA")}
+    table, is_set = _labelled(table, played)
     is_reference = is_set["REF"] | np.isin(table["source"], scan.calibration["source"])
-    is_image = np.isin(table["source"], scan.image["source"]) & ~is_set["NAV"] & ~is_set["NOISE"]
+    is_signal = np.isin(table["source"], scan.image["source"]) | is_reference
     # A readout before the first excitation holds only noise.
-    is_image &= (~is_set["REF"] | is_set["IMA"]) & (
-        played.times[table["first_point"]] > played.excitations[0, 0]
-    )
+    is_signal &= ~is_set["NAV"] & ~is_set["NOISE"] & (table["time"] > played.excitations[0, 0])
+    is_image = is_signal & np.isin(table["source"], scan.image["source"]) & (~is_set["REF"] | is_set["IMA"])
     if not is_image.any():
         raise InputError(f"{path.name} marks none of its readouts as image data: give the scan itself")
+    # Reference lines that are played among the image's are data too.
+    if readouts.lie_among(is_signal & ~is_image, is_image):
+        is_image = is_signal
     image, echo_times = _with_counters(table[is_image], played)
     if signature and _signature(path) not in ("", signature):
         fact = f"{path.name} is not the sequence that was played, since their signatures differ"
@@ -94,9 +90,9 @@ def located(
     return replace(
         scan.noting(f"the readouts were placed as {path.name} plays them"),
         image=image,
-        calibration=table[is_reference & (is_reference & ~is_image).any()],
+        calibration=table[is_reference & is_signal],
         points=played.points[:, axes[:encoded]],
-        unit="cycles/m",
+        sequence=path,
         encoded=UNKNOWN,
         recon=Space((0, 0, 0), tuple(played.field_of_view[axis] for axis in axes[::-1])),
         planned_lines=(),
@@ -172,13 +168,29 @@ def _matched(table: np.ndarray, is_played: np.ndarray, played: Played, path: Pat
     raise InputError(Remark(fact, "give the sequence that was played with {}", option="trajectory"))
 
 
-def _with_counters(table: np.ndarray, played: Played) -> tuple[np.ndarray, tuple[float, ...]]:
-    """The records with the slices, echoes and repetitions that no label marks; and the echo times."""
-    first, last = table["first_point"], table["first_point"] + table["samples"] - 1
-    shots = np.searchsorted(played.excitations[:, 0], played.times[first]) - 1
-    excited, frequency = played.excitations[shots].T
+def _labelled(table: np.ndarray, played: Played) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The records with their first points, times and the counters that labels set; and the flags set."""
+    runs, table["first_point"] = np.divmod(np.cumsum(table["samples"]) - table["samples"], len(played.points))
+    events = np.searchsorted(played.starts, table["first_point"], side="right") - 1
+    labels = {name: values[events] for name, values in played.labels.items()}
+    for name, key in _LABELS.items():
+        table[name] = labels.get(key, table[name])
     if not np.ptp(table["slice"]):
-        table["slice"] = ranks(frequency.round())
+        table["slice"] = ranks(played.excitations[_shots(table, played), 1].round())
+    table["repetition"] = ranks(runs, table["repetition"])
+    table["time"] = played.times[table["first_point"]] + runs * played.times[-1]
+    return table, {key: labels.get(key, np.zeros(len(table))) != 0 for key in ("NAV", "NOISE", "REF", "IMA")}
+
+
+def _shots(table: np.ndarray, played: Played) -> np.ndarray:
+    """The excitation that each readout follows."""
+    return np.searchsorted(played.excitations[:, 0], played.times[table["first_point"]]) - 1
+
+
+def _with_counters(table: np.ndarray, played: Played) -> tuple[np.ndarray, tuple[float, ...]]:
+    """The records with the echoes and repetitions that no label marks; and the echo times."""
+    first, last = table["first_point"], table["first_point"] + table["samples"] - 1
+    shots = _shots(table, played)
     begin, middle, end = (played.points[at].astype(float) for at in (first, (first + last) // 2, last))
     step = np.linalg.norm(played.points[np.minimum(first + 1, last)] - begin, axis=1).max()
     if not np.ptp(table["contrast"]):
@@ -191,7 +203,7 @@ def _with_counters(table: np.ndarray, played: Played) -> tuple[np.ndarray, tuple
         places = _coinciding(np.hstack([begin, middle, end]))
         table["repetition"] = _if_regular(occurrences(ranks(image_numbers(table), places)))
     echoes = np.unique(table["contrast"], return_index=True)[1]
-    return table, tuple((played.times[(first + last) // 2] - excited)[echoes].tolist())
+    return table, tuple((played.times[(first + last) // 2] - played.excitations[shots, 0])[echoes].tolist())
 
 
 def _retraced(begin: np.ndarray, end: np.ndarray, slip: float) -> np.ndarray:

@@ -10,7 +10,7 @@ from csimage.data.raw.cartesian import cartesian_volume, grid_of
 from csimage.data.raw.counters import Stack, sort_into_images
 from csimage.data.raw.non_cartesian import non_cartesian_volume
 from csimage.data.raw.placing import placed
-from csimage.data.raw.readouts import Readouts
+from csimage.data.raw.readouts import Readouts, kept_counts
 from csimage.data.raw.sizes import Grid
 from csimage.data.request import Request, pick
 from csimage.errors import InputError, Remark
@@ -49,7 +49,7 @@ def choose_series(
 def assemble(scan: Readouts, request: Request, format: str) -> Volume:
     """The volume of a measurement, read lazily."""
     image = scan.image
-    if (image["discard"].sum(axis=1) >= image["samples"]).any() or not image["coils"].all():
+    if kept_counts(image).min() < 1 or not image["coils"].all():
         raise InputError("it has readouts with no samples: export it again")
     stack, trajectory = sort_into_images(image, scan.echo_times), None
     if scan.points is not None or request.trajectory is not None:
@@ -76,7 +76,8 @@ def assemble(scan: Readouts, request: Request, format: str) -> Volume:
             stack = replace(
                 stack, frame_time=_bin_time(scan.image[stack.members[0]], request.readouts_per_frame)
             )
-    return replace(volume, geometry=_geometry(scan, stack, grid, volume))
+    files = (request.path, scan.sequence) if scan.sequence else ()
+    return replace(volume, geometry=_geometry(scan, stack, grid, volume), files=files)
 
 
 def _bin_time(table: np.ndarray, readouts: int) -> float | None:

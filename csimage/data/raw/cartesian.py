@@ -11,7 +11,7 @@ from csimage.checks import size_text
 from csimage.data import limits
 from csimage.data.raw import averages
 from csimage.data.raw.counters import Stack
-from csimage.data.raw.readouts import COUNTERS, Readouts, kept_points, line_numbers, occurrences
+from csimage.data.raw.readouts import COUNTERS, Readouts, kept_points, line_numbers, occurrences, ranks
 from csimage.data.raw.sizes import Grid, fit_grid
 from csimage.data.slicing import Block, kspace_volume
 from csimage.errors import InputError
@@ -86,7 +86,7 @@ def _repeats(scan: Readouts, table: np.ndarray) -> np.ndarray:
     if scan.points is None:
         return occurrences(line_numbers(table))
     ends = scan.points[np.column_stack([table["first_point"], table["first_point"] + table["samples"] - 1])]
-    return occurrences(np.unique(ends.reshape(-1, 6), axis=0, return_inverse=True)[1].ravel())
+    return occurrences(ranks(ends.reshape(-1, 6)))
 
 
 def _readout_axis(scan: Readouts) -> str | None:

@@ -184,8 +184,11 @@ def _comes_in_groups(values: np.ndarray, period: int) -> bool:
     norms = np.linalg.norm(lines, axis=1)
     likeness = np.abs(np.vecdot(lines, np.roll(lines, -1, axis=0))) / (norms * np.roll(norms, -1) + 1e-30)
     strongest = np.argsort(norms[::period])[-max(4, len(lines) // period // 4) :]
-    *within, between = np.median(1 - likeness.reshape(-1, period)[strongest], axis=0)
-    return bool(between > 0.02 and max(within) < 0.25 * between)
+    changes = (1 - likeness).reshape(-1, period)[strongest]
+    # A zero in a simple phantom's spectrum is unlike its neighbour too, but ends no group.
+    changes[np.roll(norms, -period)[::period][strongest] < 0.02 * norms[::period][strongest], -1] = 0
+    within, between = changes[:, :-1].mean(axis=0).max(), np.quantile(changes[:, -1], 0.25)
+    return bool(between > 0.02 and within < 0.25 * between)
 
 
 def _alternates_direction(values: np.ndarray) -> bool:

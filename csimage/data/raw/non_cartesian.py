@@ -8,7 +8,7 @@ from csimage.data import limits
 from csimage.data.detect.off_grid import Shots, off_grid_volume
 from csimage.data.detect.trajectory import Trajectory
 from csimage.data.raw.counters import Stack
-from csimage.data.raw.readouts import Readouts, kept_points
+from csimage.data.raw.readouts import Readouts, kept_counts, kept_points
 from csimage.data.request import Request
 from csimage.imaging.volume import Volume
 
@@ -31,7 +31,7 @@ def non_cartesian_volume(
 def shots_of(scan: Readouts, table: np.ndarray) -> Shots:
     """Some records' samples and points, less those discarded. Short readouts are padded to the longest."""
     assert scan.points is not None
-    counts = table["samples"] - table["discard"].sum(axis=1)
+    counts = kept_counts(table)
     measured = np.arange(counts.max()) < counts[:, None]
     limits.check_at_once((table["coils"][0], *measured.shape))
     samples = np.zeros((table["coils"][0], *measured.shape), np.complex64)

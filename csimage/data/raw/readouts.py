@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Readouts:
         encoded, recon: k-space and the image, as the header describes them.
         points: each sample's place in k-space, if the source says; else lines lie at their `start`.
             A format gives (x, y[, z]) in its own unit, and the assembler converts them.
-        unit: the unit of `points`, if the format defines one.
+        sequence: the Pulseq file that gave the points, which are then in cycles a metre.
         planned_lines: the first and last line that the protocol allows, from the centre, if it says.
         echo_times: in seconds, for each value of the counter "contrast", if known.
     """
@@ -51,7 +52,7 @@ class Readouts:
     encoded: Space = UNKNOWN
     recon: Space = UNKNOWN
     points: np.ndarray | None = None
-    unit: str | None = None
+    sequence: Path | None = None
     noise_samples: np.ndarray | None = None
     planned_lines: tuple[int, ...] = ()
     echo_times: tuple[float, ...] = ()
@@ -78,7 +79,11 @@ def refusal(kind: str) -> InputError:
 
 def ranks(*columns: np.ndarray) -> np.ndarray:
     """For each row of the columns side by side, its place among the distinct rows, sorted."""
-    return np.unique(np.column_stack(columns), axis=0, return_inverse=True)[1].ravel()
+    rows = np.column_stack(columns)
+    # Many times faster than np.unique along an axis.
+    order, places = np.lexsort(rows.T[::-1]), np.zeros(len(rows), np.int64)
+    places[order[1:]] = np.cumsum((rows[order[1:]] != rows[order[:-1]]).any(axis=1))
+    return places
 
 
 def occurrences(labels: np.ndarray) -> np.ndarray:
@@ -98,9 +103,14 @@ def line_numbers(table: np.ndarray) -> np.ndarray:
     return ranks(*(table[name] for name in COUNTERS), table["start"][:, :2])
 
 
+def kept_counts(table: np.ndarray) -> np.ndarray:
+    """How many of each record's samples are not discarded."""
+    return table["samples"] - table["discard"].sum(axis=1)
+
+
 def kept_points(table: np.ndarray) -> np.ndarray:
     """The rows of `Readouts.points` that belong to some records, less the samples that they discard."""
-    counts = table["samples"] - table["discard"].sum(axis=1)
+    counts = kept_counts(table)
     firsts = table["first_point"] + table["discard"][:, 0]
     return np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
 
@@ -111,12 +121,18 @@ def mixes_directions(table: np.ndarray) -> bool:
     return bool(np.isin(images[table["reversed"]], images[~table["reversed"]]).any())
 
 
-def fill_gaps(table: np.ndarray, is_image: np.ndarray, offered: np.ndarray) -> np.ndarray:
+def _fill_gaps(table: np.ndarray, is_image: np.ndarray, offered: np.ndarray) -> np.ndarray:
     """Which of the offered records are shaped like the image's, and measure a line that it lacks."""
     shapes, lines = ranks(table["coils"], table["samples"]), line_numbers(table)
     images = image_numbers(table)
     fits = np.isin(shapes, shapes[is_image]) & np.isin(images, images[is_image])
     return offered & fits & ~np.isin(lines, lines[is_image])
+
+
+def lie_among(chosen: np.ndarray, is_image: np.ndarray) -> bool:
+    """Whether the chosen records, of which there are some, come between the image's first and its last."""
+    first, last = np.flatnonzero(is_image)[[0, -1]]
+    return bool(chosen[first:last].sum() > 0.9 * chosen.sum())
 
 
 def with_reference_lines(
@@ -128,11 +144,9 @@ def with_reference_lines(
     """
     if embedded is False or not is_reference.any():
         return is_image
-    added = fill_gaps(table, is_image, is_reference)
-    if embedded is None:
-        first, last = np.flatnonzero(is_image)[[0, -1]]
-        if not np.array_equal(added, is_reference) or not added[first:last].sum() > 0.9 * added.sum():
-            return is_image
+    added = _fill_gaps(table, is_image, is_reference)
+    if embedded is None and not (np.array_equal(added, is_reference) and lie_among(added, is_image)):
+        return is_image
     return is_image | added
 
 

@@ -13,8 +13,10 @@ from csimage.data.raw.readouts import Readouts, image_numbers, occurrences, rank
 from csimage.data.request import Request
 from csimage.errors import InputError, Remark
 
-# Frames whose spokes correlate by more than this repeat their angles. Noise and motion keep it below 1.
-_SAME_ANGLES = 0.8
+# Frames that repeat their angles correlate near 1, and others near 0.
+_SAME_ANGLES = 0.5
+# Noise and changing contrast skew the products of two frames by less than this; a turn of 6° by twice as much.
+_SKEW = 0.07
 
 
 def with_spokes(
@@ -28,30 +30,25 @@ def with_spokes(
     image = scan.image.copy()
     length = int(image["samples"][0])
     if np.ptp(image["samples"]):
-        raise InputError(
-            Remark(
-                "its readouts differ in length, so they are not spokes", "leave out {}", option="trajectory"
-            )
-        )
+        fact = "its readouts differ in length, so they are not spokes"
+        raise InputError(Remark(fact, "leave out {}", option="trajectory"))
     partitions, lines = image["start"][:, :2].T
-    spokes = (
-        ranks(lines)
-        if np.ptp(lines)
-        else occurrences(ranks(image_numbers(image), partitions, image["average"]))
-    )
+    spokes = ranks(lines)
+    if not spokes.any():
+        spokes = occurrences(ranks(image_numbers(image), partitions, image["average"]))
     # The partition at the centre of k-space shows the angles best.
-    is_central = np.abs(partitions) == np.abs(partitions).min()
-    in_run = is_central & np.all(
-        [image[name] == image[name][is_central][0] for name in ("slice", "contrast", "set")], axis=0
-    )
-    samples = _spokes(scan, image, spokes, in_run)
-    frames = ranks(image["repetition"], image["phase"])
-    if (
-        request.trajectory == "golden"
-        and frames.any()
-        and _turns_on(scan, image, spokes, in_run & (frames == 1), samples)
-    ):
-        spokes = spokes + frames * (spokes.max() + 1)
+    in_run = partitions == partitions[np.abs(partitions).argmin()]
+    for name in ("slice", "contrast", "set"):
+        in_run &= image[name] == image[name][in_run][0]
+    samples, frames = _spokes(scan, image, spokes, in_run), ranks(image["repetition"], image["phase"])
+    in_second = in_run & (frames == 1)
+    if request.trajectory == "golden" and len(np.unique(spokes[in_second])) == samples.shape[1]:
+        # Each frame counts its spokes afresh, so only the samples can tell whether the angles run on.
+        repeats = _are_alike(samples, _spokes(scan, image, spokes, in_second))
+        spokes = spokes if repeats else spokes + frames * (spokes.max() + 1)
+        scan = scan.noting(
+            f"the golden angles were taken to {'repeat in' if repeats else 'run on through'} its frames"
+        )
     runs = -(-(int(spokes.max()) + 1) // samples.shape[1])
     trajectory = supply_spokes(samples, request, frames=runs, shape=shape and shape[1:], fov=fov and fov[1:])
     if not evidence.all_cross_centre(evidence.normalised(samples), 1, 2, contrast=2):
@@ -63,12 +60,9 @@ def with_spokes(
         image["first_point"] += image["reversed"] * len(points) * length
         points = np.concatenate([points, points[:, ::-1]])
     # The file's directions say where x and y point, but not where the first spoke does.
-    note = (
-        "the first spoke was taken along x, and the next towards y: if not, the image is turned or mirrored"
-    )
-    return replace(
-        scan.noting(note), image=image, points=points.reshape(-1, 2).astype(np.float32)
-    ), trajectory
+    note = "the first spoke was taken along x, turning towards y: if not, the image is rotated or mirrored"
+    scan = replace(scan, image=image, points=points.reshape(-1, 2).astype(np.float32))
+    return scan.noting(note), trajectory
 
 
 def _spokes(scan: Readouts, table: np.ndarray, spokes: np.ndarray, chosen: np.ndarray) -> np.ndarray:
@@ -79,17 +73,21 @@ def _spokes(scan: Readouts, table: np.ndarray, spokes: np.ndarray, chosen: np.nd
     return values[:, np.argsort(spokes[rows])]
 
 
-def _turns_on(
-    scan: Readouts, table: np.ndarray, spokes: np.ndarray, in_second: np.ndarray, first: np.ndarray
-) -> bool:
-    """Whether the second frame counts its spokes afresh, but goes on to other angles than the first's."""
-    if len(np.unique(spokes[in_second])) != first.shape[1]:
-        return False
-    second = _spokes(scan, table, spokes, in_second)
-    scale = np.abs(first).max() or 1
-    # The part that all spokes share changes with contrast, and says nothing of their angles.
-    first, second = (each / scale - each.mean(axis=1, keepdims=True) / scale for each in (first, second))
-    return bool(np.vdot(first, second).real < _SAME_ANGLES * np.linalg.norm(first) * np.linalg.norm(second))
+def _are_alike(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether two frames' (coil, spoke, sample) values were measured at the same angles."""
+    # Near the centre all spokes agree, so samples weigh by their distance from it.
+    weights = np.sqrt(np.abs(np.arange(first.shape[2]) - np.abs(first).sum(axis=(0, 1)).argmax()))
+    rows = (
+        evidence.normalised(each * weights).swapaxes(0, 1).reshape(each.shape[1], -1)
+        for each in (first, second)
+    )
+    ones, others = (each - each.mean(axis=0) for each in rows)
+    products = (ones @ others.conj().T).real
+    correlates = np.trace(products) > _SAME_ANGLES * np.linalg.norm(ones) * np.linalg.norm(others)
+    # After a Fibonacci number of spokes the angles come close again, but nearer to the neighbours on one side.
+    return bool(
+        correlates and np.linalg.norm(products - products.T) < _SKEW * np.linalg.norm(products + products.T)
+    )
 
 
 def with_coordinates(scan: Readouts, stack: Stack, request: Request) -> Readouts:
@@ -107,9 +105,8 @@ def with_coordinates(scan: Readouts, stack: Stack, request: Request) -> Readouts
             points = _fitted(values, int(numbers.max()) + 1, length)
             if points is not None:
                 image["first_point"] = numbers * length
-                return replace(
-                    scan, image=image, points=points.reshape(-1, points.shape[-1]).astype(np.float32)
-                )
+                flat = points.reshape(-1, points.shape[-1]).astype(np.float32)
+                return replace(scan, image=image, points=flat)
     held = ", ".join(size_text(array.long_shape) for array in request.coordinates.values()) or "empty"
     fact = f"the trajectory is {held}, but an image has {len(stack.members[0])} readouts of {length} samples"
     raise InputError(Remark(fact, "give {} this scan's coordinates", option="trajectory"))
