@@ -142,7 +142,9 @@ def _in_flags(message: str, parser: argparse.ArgumentParser) -> str:
     """The API's checks name a keyword, as in "max_iter must be"; here the user typed --max-iter."""
     flags = {action.dest: action.option_strings[-1] for action in parser._actions if action.option_strings}
     flags |= {flag.lstrip("-"): flag for flag in flags.values()}
-    return re.sub(r"^\w+(?=(, [^,]+,)? must )", lambda match: flags.get(match[0], match[0]), message)
+    return re.sub(
+        r"^\w+(?=(, [^,]+,| \([^)]+\))? must )", lambda match: flags.get(match[0], match[0]), message
+    )
 
 
 def _parse(parser: argparse.ArgumentParser, arguments: list[str]) -> argparse.Namespace:

@@ -134,9 +134,10 @@ def _solve(grid: list[list[Job]], scans: list[Scan], maps: Any) -> list[list[Sco
 
 def _row(source: str, job: Job, volume: Volume, scan: Scan, scored: Scored) -> dict[str, Any]:
     kind = job.sampling_for(volume).trajectory
+    is_thinned = job.sampling.readouts or job.sampling.acceleration
     notes = (*scored.result.notes, *advice.notes(job, scan, scored.scores))
     return {
-        "mask": job.mask_name(volume) or kind or "acquired",
+        "mask": job.mask_name(volume) or kind or ("thinned" if is_thinned else "acquired"),
         **records.trajectory(scan, volume, kind),
         "acceleration": scan.acceleration,
         **records.figures(scored),

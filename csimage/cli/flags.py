@@ -12,6 +12,7 @@ from csimage.cli import outputs
 from csimage.data import faults
 from csimage.data.detect.sniffing import identify
 from csimage.data.opening import as_path
+from csimage.data.request import TRAJECTORY_NAMES
 from csimage.errors import InputError, Remark, flag
 from csimage.imaging.options import METHODS, SOLVERS, USED_BY, Options
 from csimage.imaging.sampling import Sampling
@@ -157,6 +158,8 @@ def declare_table(parser: argparse.ArgumentParser, purpose: str) -> Any:
 def reading(args: argparse.Namespace) -> Reading:
     """How the flags say to read the input."""
     asked = Reading(**_given(args, Reading))
+    if "trajectory" in asked.files():
+        _check_is_file("trajectory", args.trajectory, TRAJECTORY_NAMES)
     found: dict[str, Any] = {option: str(_found(name)) for option, name in asked.files().items()}
     return replace(asked, **found)
 
@@ -213,9 +216,13 @@ def mask_file(name: str | None) -> Path | None:
     """The file that a mask's name stands for; None if it is a kind."""
     if name is None or name in KINDS:
         return None
-    if not any(map(os.path.isfile, (name, f"{name}.cfl"))):
-        raise InputError(f"mask {name!r} is neither a file nor a kind: choose from {', '.join(KINDS)}")
+    _check_is_file("mask", name, KINDS)
     return _found(name)
+
+
+def _check_is_file(option: str, name: str, kinds: Sequence[str]) -> None:
+    if not any(os.path.isfile(f"{as_path(name)}{suffix}") for suffix in ("", ".cfl")):  # noqa: PTH113
+        raise InputError(f"{option} {name!r} is neither a file nor a kind: choose from {', '.join(kinds)}")
 
 
 def _found(name: str) -> Path:

@@ -87,7 +87,7 @@ def _tell(source: str, facts: dict[str, Any]) -> None:
         "Sampling": not is_image
         and report.sampling(facts, is_full=facts["fully_sampled"]) + f" in slice {facts['slice']}" * many,
         "Readouts": facts["readout"] and f"along {facts['readout']}",
-        "Frame time": facts["frame_time"] and f"{1000 * facts['frame_time']:.4g} ms",
+        "Frame time": facts["frame_time"] and f"{facts['frame_time']:.4g} s",
         "Coupled along": " and ".join(filter(None, (facts["time_axis"], facts["depth_axis"]))),
         "Noise scan": facts["noise_samples"] and counted(facts["noise_samples"], "sample") + " a coil",
         "Calibration": facts["calibration"] and "measured apart",

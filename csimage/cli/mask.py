@@ -21,6 +21,7 @@ from csimage.cli import flags, outputs, printing, report
 from csimage.data import limits
 from csimage.data.atomic import files_of
 from csimage.errors import InputError, Remark
+from csimage.figures.words import shortened
 from csimage.imaging.coupling import frame_of
 from csimage.imaging.options import Options
 from csimage.imaging.sampling import Sampling
@@ -75,17 +76,18 @@ def command(args: argparse.Namespace) -> None:
     facts |= {"acceleration": scan.acceleration, **records.trajectory(scan, source, args.trajectory)}
     kind = "mask" if scan.trajectory is None else "trajectory"
     size = checks.size_text(scan.mask.shape)
-    summary = f"{name} {kind}, {size}: {report.sampling(facts, is_full=scan.is_full)}"
+    summary = f"{kind}, {size}: {report.sampling(facts, is_full=scan.is_full)}"
     if args.output is not None:
         data.save(args.output, scan.mask if scan.trajectory is None else scan.trajectory, force=args.force)
     if args.figure is not None:
-        _draw(plane, summary + "; the first frame" * (scan.frames > 1), args.figure)
+        heading = f"{shortened(Path(name).name, 24)} {summary}"
+        _draw(plane, heading + "; frame 0" * (scan.frames > 1), args.figure)
 
     if args.json:
         written = {"output": args.output, "figure": args.figure}
         printing.print_json("mask", facts | {"peak_side_lobe": side_lobe, "sampling": asked} | written)
     else:
-        printing.say(summary)
+        printing.say(f"{name} {summary}")
         printing.say(f"Samples: {samples:,}" + f" of {scan.mask.size:,}" * (scan.trajectory is None))
         printing.say(f"Peak side lobe: {side_lobe:.3f}{'' if plane.mask.all() else _verdict(side_lobe)}")
     outputs.tell(args, f"add -o {kind}.npy for the {kind}, or --figure {kind}.png to see it")

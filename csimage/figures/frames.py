@@ -48,6 +48,6 @@ def unrolled(panels: Sequence[Panel], image: np.ndarray, step: str) -> list[list
         ]
         cut = column if is_image else panel.picture.shape[-1] // 2
         place = f"Column {column}" if is_image else "Middle column"
-        through = f"{place} through {'time' if step == 'frame' else step + 's'} →"
+        through = f"{place} through {'time' if step == 'frame' else 'z'} →"
         rows.append([*row, Panel(panel.picture[:, :, cut].T, panel.scale, through, panel.detail)])
     return rows

@@ -21,6 +21,7 @@ _MARGIN, _GAP, _CAPTION, _LINE = 0.15, 0.1, 0.48, 0.22
 _BAR, _BAR_LABELS, _LEAST_BAR = 0.12, 0.75, 1.35
 _MOST_ELONGATED = 8.0
 _TITLE_LETTERS_PER_INCH = 9
+_FEW_COLUMNS = 64
 _INK, _FAINT_INK, _LINE_INK = "0.1", "0.35", "#e69f00"
 _FRAME: dict[str, Any] = {"edgecolor": "0.5", "linewidth": 0.4}
 
@@ -99,7 +100,15 @@ def panel_figure(rows: Sequence[Sequence[Panel]], shape: tuple[float, ...], head
             write(shortened(panel.name, 28), centre, picture_top - 0.23, 9.5, True)
             write(shortened(panel.detail, 44), centre, picture_top - 0.07, 8, False)
             axes = figure.add_axes(box(centre - width / 2, picture_top, width, height))
-            axes.imshow(panel.picture, aspect="auto", origin="upper", **_colouring(panel.scale))
+            # Smoothing would blend the few frames of a profile into each other.
+            smoothing = "nearest" if panel.picture.shape[1] < _FEW_COLUMNS else "antialiased"
+            axes.imshow(
+                panel.picture,
+                aspect="auto",
+                origin="upper",
+                interpolation=smoothing,
+                **_colouring(panel.scale),
+            )
             if panel.lines:
                 axes.plot(*panel.path(), color=_LINE_INK, linewidth=0.8, scalex=False, scaley=False)
             axes.set(xticks=[], yticks=[])

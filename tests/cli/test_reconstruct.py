@@ -131,6 +131,13 @@ def test_slice_picks_from_a_volume(csimage, volume, pick, index):
     [
         ("--method l3", "l1+tv"),
         ("--mask poison", "poisson"),
+        ("--trajectory goldn", "golden"),
+        ("--trajectory golden --mask lines", "--mask"),
+        ("--spokes 20", "--trajectory"),
+        ("--partial-fourier 1/5", "--partial-fourier must"),
+        ("--fov 300", "--fov"),
+        ("--size 0", "256x192"),
+        ("--calibration absent.npy", "absent.npy"),
         ("--accel 0.5", "--accel must be a number of at least 1"),
         ("--max-iter 0", "--max-iter must"),
         ("--method l1 --lambda -1e-3", "--lambda must"),
