@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QSlider, QToo
 
 import csimage as cs
 from csimage.figures.words import METHOD_NAMES
-from csimage.gui.model.setup import MASK_NAMES
+from csimage.gui.model.setup import PATTERN_NAMES
 from csimage.imaging.options import METHODS
 from tests.support import centred_fft, centred_ifft, psnr
 
@@ -18,11 +18,11 @@ def test_it_opens_on_a_finished_comparison_of_the_sample_brain(start):
     user, brain = start(), cs.data.sample("brain")
     assert [pane.header.title for pane in user.panes.values()] == ["Original", "K-space", "min-ℓ2", "min-ℓ1"]
     assert user.main.result.converged
-    zero_filled = centred_ifft(centred_fft(brain) * cs.masks.random(brain.shape, 4))
+    zero_filled = centred_ifft(centred_fft(brain) * cs.masks.uniform(brain.shape, 2, center=4))
     np.testing.assert_allclose(user.panes["baseline"].canvas.picture.values, abs(zero_filled), atol=1e-5)
     assert user.panes["baseline"].header.caption.startswith(f"{psnr(zero_filled, brain):.1f} dB")
     assert user.panes["result"].header.caption.startswith(f"{psnr(user.main.image, brain):.1f} dB")
-    assert psnr(user.main.image, brain) > psnr(zero_filled, brain) + 2
+    assert psnr(user.main.image, brain) > psnr(zero_filled, brain) + 7
 
 
 def test_every_pattern_can_be_chosen(user, image):
@@ -32,7 +32,7 @@ def test_every_pattern_can_be_chosen(user, image):
     user.type(user.sampling.numbers["seed"], "7")
     user.choose(user.method.method, "min-ℓ2")
     for kind in cs.masks.KINDS:
-        user.choose(user.sampling.pattern, MASK_NAMES[kind])
+        user.choose(user.sampling.pattern, PATTERN_NAMES[kind])
         mask = cs.masks.make(kind, image.shape, 3, seed=7, center=6)
         np.testing.assert_array_equal(user.panes["kspace"].canvas.picture.shades >= 0.15, mask)
 
@@ -59,7 +59,7 @@ def test_controls_that_do_not_apply_are_hidden(user):
     assert user.main.result.residual <= 1.001 * user.method.numbers["epsilon"].value
     user.choose(user.method.method, "Auto")
     assert shown() == {"strength"}
-    assert not user.window.controls.slice.isVisible()
+    assert not user.window.controls.axes and not user.window.transport.isVisible()
 
 
 def test_every_control_has_a_tooltip(user):
@@ -111,7 +111,7 @@ def test_painting_erasing_and_undoing(user):
             user.command(command)
         np.testing.assert_array_equal(user.main.scan.mask, mask)
 
-    user.choose(user.sampling.pattern, "Spiral")
+    user.choose(user.sampling.pattern, "Spiral, on grid")
     user.command("undo")
     np.testing.assert_array_equal(user.main.scan.mask, painted)
 

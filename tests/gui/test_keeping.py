@@ -45,8 +45,8 @@ def stopped(user, folder, image):
 
 
 def lesson(user, folder, image):
-    user.choose(user.sampling.pattern, "Radial")
-    user.command("lesson")
+    user.choose(user.sampling.pattern, "Radial, on grid")
+    user.command("compare")
 
 
 def sparsified(user, folder, image):
@@ -158,6 +158,6 @@ def test_the_figure_gives_pixels_their_true_shape(user, image, tmp_path):
 
 def test_an_export_just_before_closing_is_finished(user, tmp_path):
     user.start_endless_run()
-    user.session.exports.write(lambda: (tmp_path / "late").write_text("kept"), "")
+    user.session.exports.write(lambda: np.save(tmp_path / "late.npy", [7]), "")
     user.window.close()
-    assert (tmp_path / "late").read_text() == "kept"
+    assert np.load(tmp_path / "late.npy") == [7]

@@ -79,13 +79,14 @@ def test_each_view_shows_what_it_says(user, image):
 
 
 def test_one_click_compares_regular_with_random(user):
-    user.command("lesson")
+    user.command("compare")
     titles = [pane.header.title for pane in user.window.stage.panes]
-    assert titles == ["Regular, min-ℓ2", "Regular, min-ℓ1", "Random, min-ℓ2", "Random, min-ℓ1"]
+    assert titles[:3] == ["Regular k-space", "min-ℓ2, regular", "min-ℓ1, regular"]
+    assert titles[3:] == ["Random k-space", "min-ℓ2, random", "min-ℓ1, random"]
     scores = [run.scores.psnr for run in user.session.scene.runs]
     assert scores[3] > scores[1] + 5
     assert user.window.stage.lesson.isVisible() and "copies" in user.window.stage.lesson.text()
-    user.command("lesson")
+    user.command("compare")
     assert list(user.panes) == ["original", "kspace", "baseline", "result"]
 
 

@@ -17,7 +17,7 @@ def test_a_volume_gets_a_slice_slider(user, image, tmp_path):
     volume = np.stack([image * (1 + index) for index in range(5)])
     np.save(tmp_path / "volume.npy", volume)
     user.open(tmp_path / "volume.npy")
-    slider = user.window.controls.slice
+    slider = user.window.controls.axes["slice"]
     assert slider.value == 2
     for act, index in [
         (lambda: user.command("previous slice"), 1),
@@ -34,7 +34,7 @@ def test_acquired_kspace_has_an_original_only_if_full_and_then_undersampled(user
     user.open(tmp_path / "kspace.npy")
     assert list(user.panes) == ["psf", "kspace", "baseline", "result"]
     assert user.sampling.pattern.currentText() == "As acquired"
-    assert not user.window.commands["error"].isEnabled()
+    assert user.method.method.value == "auto"
     assert not user.sampling.numbers["acceleration"].isVisible()
     user.choose(user.sampling.pattern, "Random lines")
     assert user.main.scan.acceleration > 4 and "original" not in user.panes

@@ -17,10 +17,17 @@ _CONTROLS = {
     "tol": "Tolerance",
     "max_iter": "Most iterations",
     "real": "The image is real",
+    "couple": "Solve together",
+    "readouts": "Spokes or Arms",
+    "readout": "Lines run",
+    "partial_fourier": "Partial Fourier",
+    "open_time": "The series does not loop",
+    "fov": "Field of view",
+    "kspace_origin": "K-space origin",
     "var": "Variable",
     "domain": "Values",
 }
-_COMMAND_ONLY = ("force", "maps", "solver", "scheduler", "slice")
+_COMMAND_ONLY = ("force", "maps", "solver", "scheduler", "slice", "estimate_error")
 
 
 def control_name(option: str) -> str:

@@ -2,17 +2,20 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from csimage.gui.model.scene import Scene
-from csimage.gui.model.setup import Setup
-from csimage.imaging.simulation import Sampling
+from csimage.gui.model.pictures import Screen
+from csimage.gui.model.setup import TRAJECTORIES, Setup
+from csimage.imaging.grid import radius
+from csimage.imaging.sampling import Sampling
 
 Point = tuple[float, float]
+FILLS = ("clear", "fill", "invert")
 _UNDO_STEPS = 100
+_SIMULATION = ("seed", "noise", "coils", "sparsify")
+_PIXELS_A_SPOKE, _FIRST_ARMS = 4, 12  # either covers about a quarter of the grid, as the other patterns do
 
 
 @dataclass(frozen=True)
@@ -28,18 +31,18 @@ class Brush:
         # Snapped, so that a click covers exactly `size` samples across wherever it falls inside one.
         ends = np.floor([start, end]) if self.size % 2 else np.round([start, end]) - 0.5
         radius = self.size / 2
-        first = np.clip(np.ceil(ends.min(axis=0) - radius), 0, mask.shape).astype(int)
-        last = np.clip(np.floor(ends.max(axis=0) + radius) + 1, 0, mask.shape).astype(int)
+        first = np.clip(np.ceil(ends.min(axis=0) - radius), 0, mask.shape[-2:]).astype(int)
+        last = np.clip(np.floor(ends.max(axis=0) + radius) + 1, 0, mask.shape[-2:]).astype(int)
         painted = mask.copy()
         if self.lines:
-            painted[first[0] : last[0]] = not self.erase
+            painted[..., first[0] : last[0], :] = not self.erase
             return painted
         y = np.arange(first[0], last[0])[:, None] - ends[0, 0]
         x = np.arange(first[1], last[1])[None, :] - ends[0, 1]
         dy, dx = ends[1] - ends[0]
         along = np.clip((y * dy + x * dx) / (dy * dy + dx * dx or 1), 0, 1)
         touched = np.hypot(y - along * dy, x - along * dx) <= radius
-        painted[first[0] : last[0], first[1] : last[1]][touched] = not self.erase
+        painted[..., first[0] : last[0], first[1] : last[1]][..., touched] = not self.erase
         return painted
 
 
@@ -49,27 +52,40 @@ class MaskEditor:
     def __init__(self, change_sampling: Callable[..., None]) -> None:
         self._change_sampling = change_sampling
         self._setup: Setup | None = None
-        self._scene: Scene | None = None
+        self._screen: Screen | None = None
         self.earlier: deque[Sampling] = deque(maxlen=_UNDO_STEPS)
         self.later: deque[Sampling] = deque()
 
-    def follow(self, setup: Setup | None, scene: Scene | None) -> None:
-        """Take note of what is asked for, and of the scene if it can be painted on."""
-        if setup and self._setup and setup.volume is not self._setup.volume:
+    def follow(self, setup: Setup | None, screen: Screen | None) -> None:
+        """Take note of what is asked for, and of the screen if it shows the same source."""
+        if (
+            setup
+            and self._setup
+            and (setup.volume, setup.job.options.couple)
+            != (self._setup.volume, self._setup.job.options.couple)
+        ):
             self.earlier.clear()
             self.later.clear()
-        self._setup, self._scene = setup, scene
+        self._setup, self._screen = setup, screen
 
     def choose_pattern(self, name: str) -> None:
-        """Sample by one of MASK_NAMES. A painted mask that this replaces can be had back with `undo`."""
-        if self._setup is None or name == "painted":
+        """Sample by one of PATTERN_NAMES. A painted mask that this replaces can be had back with `undo`."""
+        if self._setup is None or name in ("painted", self._setup.pattern):
             return
         sampling = self._setup.job.sampling
         if self._setup.painted:
             self.begin_stroke()
             patterns = (old for old in reversed(self.earlier) if not isinstance(old.mask, np.ndarray))
             sampling = next(patterns, sampling)
-        self._use(None) if name == "acquired" else self._use(name, sampling.acceleration, sampling.center)
+        if name in TRAJECTORIES:
+            readouts = (
+                _FIRST_ARMS if name == "arms" else max(1, max(self._setup.volume.plane) // _PIXELS_A_SPOKE)
+            )
+            self._use(Sampling(trajectory=TRAJECTORIES[name], readouts=readouts))
+        elif name == "acquired":
+            self._use(Sampling())
+        else:
+            self._use(replace(sampling, mask=name, trajectory=None, readouts=None))
 
     def begin_stroke(self) -> None:
         """Mark the point that `undo` goes back to."""
@@ -78,15 +94,24 @@ class MaskEditor:
             self.later.clear()
 
     def paint(self, brush: Brush, start: Point, end: Point) -> None:
-        """Draw on the mask, from one (y, x) point to another."""
-        if self._setup and self._scene:
-            mask = self._setup.job.sampling.mask if self._setup.painted else self._scene.main.scan.mask
-            self._use(brush.stroke(mask, start, end))
+        """Draw on the mask, in every frame, from one (y, x) point of its picture to another."""
+        if self._screen and (mask := self._mask()) is not None:
+            turn = self._screen.look.orientation
+            self._use(Sampling(mask=turn.restore(brush.stroke(turn.apply(mask), start, end)).copy()))
+
+    def fill(self, how: str) -> None:
+        """One of FILLS. Clearing leaves the most central sample, as there is no image of none."""
+        if self._screen and (mask := self._mask()) is not None:
+            measured = self._screen.scene.selection.scan.mask
+            distances = np.where(measured, radius(measured.shape[-2:]), np.inf)
+            central = distances == distances.min(axis=(-2, -1), keepdims=True)
+            filled = {"clear": central, "fill": measured, "invert": ~mask}[how] & measured
+            self.adopt(filled if filled.any() else central & measured)
 
     def adopt(self, mask: np.ndarray) -> None:
         """Use a mask as if it had been painted."""
         self.begin_stroke()
-        self._use(mask)
+        self._use(Sampling(mask=mask))
 
     def undo(self) -> None:
         """Go back to the mask before the last stroke."""
@@ -96,11 +121,18 @@ class MaskEditor:
         """Take back `undo`."""
         self._step(self.later, self.earlier)
 
-    def _use(self, mask: Any, acceleration: float | None = None, center: int | None = None) -> None:
-        self._change_sampling(mask=mask, acceleration=acceleration, center=center)
+    def _mask(self) -> np.ndarray | None:
+        if self._setup is None or self._screen is None:
+            return None
+        return self._setup.job.sampling.mask if self._setup.painted else self._screen.scene.main.scan.mask
+
+    def _use(self, sampling: Sampling) -> None:
+        """Take where to sample from `sampling`, and leave the simulation as it is."""
+        self._change_sampling(
+            **{name: value for name, value in vars(sampling).items() if name not in _SIMULATION}
+        )
 
     def _step(self, source: deque[Sampling], other: deque[Sampling]) -> None:
         if source and self._setup:
             other.append(self._setup.job.sampling)
-            sampling = source.pop()
-            self._use(sampling.mask, sampling.acceleration, sampling.center)
+            self._use(source.pop())

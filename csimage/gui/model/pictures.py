@@ -1,27 +1,40 @@
-"""Turn a scene into four captioned pictures that the widgets can draw with no further arithmetic."""
+"""What is on screen: captioned pictures that the widgets can draw with no further arithmetic."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from csimage import masks
-from csimage.checks import size_text
-from csimage.figures.words import METHOD_NAMES
-from csimage.gui.model import captions
+from csimage.gui.model.orientation import Orientation
 from csimage.gui.model.scene import Run, Scene
-from csimage.imaging.grid import root_sum_of_squares
 
-VIEWS = ("magnitude", "error", "phase", "wavelet", "psf")
-_ERROR_TOP = 0.12
-_MOST_COPIES = 64
+VIEWS = ("magnitude", "error", "estimate", "phase", "real", "imaginary", "wavelet", "psf", "coils")
 _LOGARITHMIC = ("kspace", "wavelet", "psf")
+
+Block = tuple[slice, slice]
+
+
+@dataclass(frozen=True)
+class Look:
+    """How a scene is looked at. No change of this solves anything again.
+
+    Attributes:
+        view: one of VIEWS.
+        index: the source's plane in view.
+        depth: the plane within it, where each of the source's scans is 3-D.
+        coil: the one that is shown, in the views that show one.
+    """
+
+    view: str = "magnitude"
+    index: int = 0
+    depth: int = 0
+    coil: int = 0
+    orientation: Orientation = field(default_factory=Orientation)
 
 
 @dataclass(frozen=True)
 class ColourScale:
-    """How values become colours. Pictures with the same `kind` share window, level and zoom."""
+    """How values become colours. Pictures with the same `kind` share window and level."""
 
     kind: str
     low: float
@@ -35,9 +48,9 @@ class ColourScale:
     def shades(self, values: np.ndarray) -> np.ndarray:
         """Values as fractions of the scale; those outside it fall outside 0 to 1."""
         if self.logarithmic:
-            ratios = np.maximum(values / self.low, 1e-3, dtype=np.float32)
+            ratios = np.maximum(values / self.low, 1e-3, dtype=np.float32, order="C")
             return np.log(ratios) / np.float32(np.log(self.high / self.low))
-        return ((values - self.low) / (self.high - self.low)).astype(np.float32, copy=False)
+        return np.ascontiguousarray((values - self.low) / (self.high - self.low), np.float32)
 
     def value(self, shade: float) -> float:
         """The inverse of `shades`."""
@@ -46,15 +59,37 @@ class ColourScale:
         return self.low + shade * (self.high - self.low)
 
 
+class Film:
+    """Every frame of a picture: `convert` of some (t, y, x) arrays, pixel by pixel, worked out on demand."""
+
+    def __init__(self, convert: Callable[..., np.ndarray], arrays: list[np.ndarray]) -> None:
+        self._convert, self._arrays = convert, arrays
+        self._curve: tuple[Block, np.ndarray] | None = None
+
+    def values(self, block: Block) -> np.ndarray:
+        """The (t, y, x) values in a part of the picture."""
+        return self._convert(*(array[:, *block] for array in self._arrays))
+
+    def time_curve(self, block: Block) -> np.ndarray:
+        """Their mean in each frame."""
+        if self._curve is None or self._curve[0] != block:
+            self._curve = (block, self.values(block).mean(axis=(1, 2), dtype=float))
+        return self._curve[1]
+
+
 @dataclass(frozen=True, eq=False)
 class Picture:
     """What one pane shows.
 
     Attributes:
-        role: "original", "kspace", "psf", "baseline", "result", "pinned", or in the lesson's first row,
-            "regular_baseline" or "regular_result".
-        values: what the read-out and the profile report; None while the first iterate is awaited.
+        role: "original", "kspace", "psf", "baseline", "result", "pinned", "estimate", "coil" or "map"; and
+            "rival_baseline" or "rival_result" for what a comparison sets against the last two.
+        values: what the read-out and the profile report; None while they are awaited.
         shades: `values` on `scale`.
+        pixel_ratio: a pixel's width over its height.
+        sides: the patient's, at the top, bottom, left and right; empty if unknown.
+        curves: (readout, sample, 2) positions, as (y, x) indices, of a trajectory to draw over it.
+        film: all its frames, if it is one of a series.
     """
 
     role: str
@@ -63,10 +98,14 @@ class Picture:
     scale: ColourScale
     values: np.ndarray | None = None
     shades: np.ndarray | None = None
+    pixel_ratio: float = 1.0
+    sides: str = ""
+    curves: np.ndarray | None = None
+    film: Film | None = None
 
     @property
     def space(self) -> str:
-        """Pictures in one space have their pixels in the same places."""
+        """Pictures in one space have their pixels in the same places, and zoom together."""
         return self.scale.kind if self.scale.logarithmic else "image"
 
 
@@ -75,119 +114,31 @@ class Screen:
     """All that is on screen at one moment.
 
     Attributes:
-        grid: the pictures of the 2×2 grid, by rows.
-        comparable: the original and every result, which the wipe, the profile and the read-out draw on.
+        look: as it was drawn; its view is one that applies to the scene.
+        frame: which of a series is shown.
+        grid: the pictures, by rows.
+        comparable: those that the wipe, the profile and the read-out draw on: the original and the results.
+        banner: words to put above the pictures, if they need any.
     """
 
     scene: Scene
-    view: str
+    look: Look
+    frame: int
     pinned: Run | None
     grid: tuple[Picture, ...]
     comparable: tuple[Picture, ...]
+    banner: str
+
+    @property
+    def shows_a_coil(self) -> bool:
+        """Whether `look.coil` matters."""
+        return self.scene.main.scan.coils > 1 and self.look.view in ("coils", "phase", "real", "imaginary")
 
 
-class Painter:
-    """Makes screens. An array that the last screen drew is not worked out again, and keeps its identity."""
-
-    def __init__(self) -> None:
-        self._drawn: dict[Any, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
-        self._before = self._drawn
-
-    def screen(self, scene: Scene, view: str, pinned: Run | None) -> Screen:
-        """The screen for one of VIEWS."""
-        self._before, self._drawn = self._drawn, {}
-        main = scene.main
-        if view == "error" and main.scan.reference is None:
-            view = "magnitude"
-        results = [self._result(scene, run, view) for run in scene.runs]
-        original = [] if main.scan.reference is None else [self._original(scene, main.scan.reference, view)]
-        if scene.setup.comparing:
-            pinned, grid = None, results
-            if view == "psf":
-                rows = scene.runs[1::2]
-                grid = [draw(scene, row) for row in rows for draw in (self._kspace, self._psf)]
-        else:
-            if pinned is not None:
-                title = f"Pinned: {METHOD_NAMES[pinned.job.options.method]}, "
-                title += captions.sampling_name(pinned, scene.selection)
-                results.insert(-1, replace(self._result(scene, pinned, view), role="pinned", title=title))
-            first = original if original and view != "psf" else [self._psf(scene, main)]
-            grid = [*first, self._kspace(scene, main), *results[-2:]]
-            if len(grid) == 3 and first is original:
-                grid.insert(2, self._psf(scene, main))
-            if scene.is_plain and pinned is None and view != "psf":
-                grid = [
-                    grid[1],
-                    replace(results[-1], title="Image", caption=size_text(main.scan.image_shape)),
-                ]
-        return Screen(scene, view, pinned, tuple(grid), (*original, *results))
-
-    def _draw(
-        self, picture: Picture, array: np.ndarray, convert: Callable[[np.ndarray], np.ndarray], *more: object
-    ) -> Picture:
-        key = (id(array), picture.scale, *more)  # the entry holds the array, so its id is not reused
-        if key not in self._before:
-            values = convert(array)
-            self._before[key] = (array, values, picture.scale.shades(values))
-        _, values, shades = self._drawn[key] = self._before[key]
-        return replace(picture, values=values, shades=shades)
-
-    def _image(self, scene: Scene, role: str, words: tuple[str, str], image: Any, view: str) -> Picture:
-        selection, options = scene.selection, scene.setup.job.options
-        convert: Callable[[np.ndarray], np.ndarray] = np.real if selection.black < 0 else np.abs
-        scale = ColourScale("magnitude", selection.black, selection.white)
-        if view == "phase":
-            scale, convert = ColourScale(view, -np.pi, np.pi), np.angle
-        picture = Picture(role, *words, scale)
-        if view == "wavelet":
-            from csimage.operators import Wavelet
-
-            picture = replace(picture, scale=ColourScale(view, 2e-3 * selection.peak, 4 * selection.peak))
-            basis = (options.wavelet, options.levels)
-            if image is not None:
-                return self._draw(picture, image, lambda x: np.abs(Wavelet(x.shape, *basis) @ x), basis)
-        return picture if image is None else self._draw(picture, image, convert)
-
-    def _original(self, scene: Scene, reference: np.ndarray, view: str) -> Picture:
-        title = "Original" if scene.selection.is_image else "All acquired data"
-        return self._image(scene, "original", (title, size_text(reference.shape)), reference, view)
-
-    def _result(self, scene: Scene, run: Run, view: str) -> Picture:
-        role = "baseline" if run.job.options.method == "l2" and run is not scene.main else "result"
-        title = METHOD_NAMES[run.job.options.method]
-        if scene.setup.comparing:
-            title = f"{str(run.job.sampling.mask).capitalize()}, {title}"
-            role = role if run.scan is scene.main.scan else f"regular_{role}"
-        words, reference = (title, captions.scores(run)), run.scan.reference
-        if view != "error" or reference is None:
-            return self._image(scene, role, words, run.image, view)
-        picture = Picture(
-            role, f"{title} error", words[1], ColourScale("error", 0.0, _ERROR_TOP * scene.selection.peak)
-        )
-        if run.image is None:
-            return picture
-        return self._draw(picture, run.image, lambda image: np.abs(np.abs(image) - np.abs(reference)))
-
-    def _kspace(self, scene: Scene, run: Run) -> Picture:
-        title = f"{str(run.job.sampling.mask).capitalize()} k-space" if scene.setup.comparing else "K-space"
-        scale = ColourScale("kspace", *scene.selection.kspace_ends)
-        mask = run.scan.mask
-        picture = self._draw(
-            Picture("kspace", title, captions.samples(run), scale),
-            run.scan.kspace,
-            lambda kspace: root_sum_of_squares(kspace.reshape(-1, *mask.shape)),
-        )
-        # The faintest measured sample stays visible, so that the picture shows the mask too.
-        assert picture.shades is not None
-        np.maximum(picture.shades, 0.2, out=picture.shades, where=mask)
-        return picture
-
-    def _psf(self, scene: Scene, run: Run) -> Picture:
-        blank = Picture("psf", "Point spread", "", ColourScale("psf", 3e-3, 1.0))
-        picture = self._draw(blank, run.scan.mask, masks.point_spread)
-        assert picture.values is not None and picture.shades is not None
-        # The copies that regular sampling makes are single pixels, which would be lost on a projector.
-        reach, strong = max(picture.values.shape) // 128, np.argwhere(picture.values > 0.9)
-        for y, x in strong if len(strong) <= _MOST_COPIES else ():
-            picture.shades[max(y - reach, 0) : y + reach + 1, max(x - reach, 0) : x + reach + 1] = 1
-        return replace(picture, caption=f"side lobe {masks.peak_side_lobe(run.scan.mask):.2f}")
+def view_for(scene: Scene, view: str) -> str:
+    """The view itself, or where it has nothing to show of a scene, the one that stands in for it."""
+    if view == "error" and scene.main.scan.reference is None:
+        view = "estimate"
+    if view == "estimate" and (scene.is_plain or scene.share < 1):
+        return "magnitude"
+    return "magnitude" if view == "coils" and scene.main.scan.coils == 1 else view

@@ -1,4 +1,4 @@
-"""From a setup to a scene, step by step. It runs on the worker and reuses whatever a change left valid."""
+"""From a setup to a scene, step by step. It runs on the solver's thread, and reuses what a change left valid."""
 
 import math
 import time
@@ -8,19 +8,23 @@ from dataclasses import fields, replace
 import numpy as np
 
 from csimage.figures.words import METHOD_NAMES
+from csimage.gui.model.measurements import acquired_so_far
 from csimage.gui.model.scene import Run, Scene
 from csimage.gui.model.selection import read_selection
-from csimage.gui.model.setup import Setup
+from csimage.gui.model.setup import Setup, pattern_of
 from csimage.gui.model.worker import Worker
 from csimage.imaging.metrics import Scores, SliceError, combine, score
-from csimage.imaging.reconstruction import reconstruct_scan
+from csimage.imaging.pipeline import reconstruct_scan
 from csimage.imaging.result import Progress
-from csimage.imaging.simulation import Sampling
+from csimage.imaging.sampling import Sampling
 
 _PICTURE_SECONDS = 1 / 25
 _FIRST_SCORES_SECONDS = 0.15
 # The solver works this many times as long as it spends on iterates or on scores: less is livelier but slower.
 _SOLVER_TIME_RATIO = 8
+# A played scan lasts this long at least, and each step's solver this long at most: longer gives better images.
+_PLAY_STEPS, _PLAY_SECONDS, _STEP_SOLVER_SECONDS = 40, 6.0, 0.3
+COMPILING = "Compiling for this computer, which is needed only once…"
 
 
 def _quick_scores(image: np.ndarray, reference: np.ndarray, ssim: float) -> Scores:
@@ -31,8 +35,9 @@ def _quick_scores(image: np.ndarray, reference: np.ndarray, ssim: float) -> Scor
 
 
 def _same_sampling(one: Sampling, other: Sampling) -> bool:
+    """Never with `sparsify`, as that depends on the method's wavelet too."""
     pairs = ((getattr(one, field.name), getattr(other, field.name)) for field in fields(one))
-    return all(np.array_equal(first, second) for first, second in pairs)
+    return not one.sparsify and all(np.array_equal(first, second) for first, second in pairs)
 
 
 class Pipeline:
@@ -47,24 +52,8 @@ class Pipeline:
     ) -> None:
         self._worker, self._show, self._announce = worker, show, announce
         self._scene: Scene | None = None
-        self._prompt: tuple[object, ...] | None = None
+        self._quick_to_start: tuple[object, ...] | None = None
         self.sound: Scene | None = None
-
-    def run(self, setup: Setup) -> None:
-        """Compute until the scene is finished or superseded."""
-        self._scene = scene = self._plan(setup)
-        waiting = [index for index, run in enumerate(scene.runs) if run.result is None]
-        for index in sorted(
-            waiting, key=lambda index: (scene.runs[index].job.options.method != "l2", -index)
-        ):
-            self._solve(index)
-            if self._worker.superseded and scene.runs[index].job.options.method != "l2":
-                return
-        self.sound = self.scene
-        self._show(self.scene)
-        if self._score():
-            self.sound = self.scene
-            self._show(self.scene)
 
     @property
     def scene(self) -> Scene:
@@ -76,37 +65,79 @@ class Pipeline:
         """Whether the setup got as far as a sampled scan, so that any failure was the method's."""
         return self._scene is not None and self._scene.setup is setup
 
-    def _known(self, setup: Setup) -> list[Scene]:
-        """The latest scenes of the same slice."""
-        scenes = [
-            scene for scene in (self._scene, self.sound) if scene and scene.setup.volume is setup.volume
-        ]
-        return [scene for scene in scenes if scene.setup.job.reading == setup.job.reading]
+    def run(self, setup: Setup) -> None:
+        """Compute until the scene is finished or superseded. The baselines come first, being quick."""
+        self._announce("Sampling…")
+        self._scene = self._plan(setup)
+        waiting = [(index, run) for index, run in enumerate(self.scene.runs) if run.result is None][::-1]
+        for index, run in waiting:
+            if run.job.options.method == "l2":
+                self._put(index, _quickly_scored(_solved(run)))
+        for index, run in waiting:
+            if run.job.options.method != "l2":
+                self._solve(index)
+                if self._worker.superseded:
+                    return
+        self._publish()
+        if self._score():
+            self._publish()
+
+    def play(self, setup: Setup) -> None:
+        """Show the scene as it would be at each stage of the scan, and then whole."""
+        whole, started = self._plan(setup), time.perf_counter()
+        self._announce("Playing the scan…")
+        patterns = {run.scan: pattern_of(run.job.sampling, setup.volume) for run in whole.runs}
+        for share in (np.arange(1, _PLAY_STEPS) / _PLAY_STEPS).tolist():
+            scans = {scan: acquired_so_far(scan, share, pattern) for scan, pattern in patterns.items()}
+            runs = tuple(self._briefly(Run(run.job, scans[run.scan])) for run in whole.runs)
+            if self._worker.must_stop:
+                break
+            self._show(replace(whole, runs=runs, share=share))
+            self._worker.pause(started + share * _PLAY_SECONDS - time.perf_counter())
+        if not self._worker.superseded:
+            self.run(setup)
+
+    def estimate(self) -> None:
+        """Estimate the error of the main result, once."""
+        from csimage import estimate_error
+
+        main, last, estimate = self.scene.main, len(self.scene.runs) - 1, None
+        if main.result is None or main.estimated:
+            return
+        self._announce("Estimating the error…")
+        try:
+            estimate = estimate_error(
+                main.scan, main.result, options=main.job.options, callback=lambda _: self._worker.must_stop
+            )
+        finally:
+            if not self._worker.superseded:
+                self._put(
+                    last, replace(main, estimated=True, estimate=None if self._worker.must_stop else estimate)
+                )
+                self._publish()
+
+    def _publish(self) -> None:
+        self.sound = self.scene
+        self._show(self.scene)
 
     def _plan(self, setup: Setup) -> Scene:
-        known = self._known(setup)
-        selection = known[0].selection if known else read_selection(setup.volume, setup.index)
+        known = [
+            scene
+            for scene in (self._scene, self.sound)
+            if scene and scene.setup.volume is setup.volume and scene.setup.job.reading == setup.job.reading
+        ]
+        selection = known[0].selection if known else read_selection(setup)
         earlier, runs = [run for scene in known for run in scene.runs], []
         for row in setup.rows():
-            sampling = row[-1].sampling
-            # Sparsifying depends on the method's wavelet, so such a scan is made afresh.
-            alike = [
-                old for old in earlier if _same_sampling(old.job.sampling, sampling) and not sampling.sparsify
-            ]
-            scan = alike[0].scan if alike else row[-1].sampled(selection.volume)[selection.index]
+            alike = [old for old in earlier if _same_sampling(old.job.sampling, row[-1].sampling)]
+            scan = alike[0].scan if alike else row[-1].groups(setup.volume, selection.coupled).volume[0]
             for job in row:
                 done = (
                     old for old in alike if old.job.options == job.options and old.result and not old.stopped
                 )
-                runs.append(next(done, Run(job, scan)))
+                old = next(done, Run(job, scan))
+                runs.append(replace(old, estimated=False) if old.estimate is None else old)
         return Scene(setup, selection, tuple(runs))
-
-    def _update(self, index: int, run: Run) -> None:
-        """Take in a new image. Its PSNR is cheap enough to keep up; its SSIM waits for `_score`."""
-        if run.image is not None and run.scan.reference is not None:
-            ssim = run.scores.ssim if run.scores and run.result is None else math.nan
-            run = replace(run, scores=_quick_scores(run.image, run.scan.reference, ssim))
-        self._put(index, run)
 
     def _put(self, index: int, run: Run) -> None:
         runs = self.scene.runs
@@ -120,23 +151,25 @@ class Pipeline:
                 return False
             settled = run.result and run.scores and not math.isnan(run.scores.ssim)
             if run.image is not None and run.scan.reference is not None and not settled:
-                self._put(index, replace(run, scores=score(run.image, run.scan.reference)))
+                planes = (each.reshape(-1, *each.shape[-2:]) for each in (run.image, run.scan.reference))
+                self._put(index, replace(run, scores=score(*planes)))
                 scored = True
         return scored
+
+    def _briefly(self, run: Run) -> Run:
+        deadline = time.perf_counter() + _STEP_SOLVER_SECONDS
+        return _quickly_scored(
+            _solved(run, lambda _: self._worker.must_stop or time.perf_counter() > deadline)
+        )
 
     def _solve(self, index: int) -> None:
         # This loads numba, which takes longer than putting the window on screen.
         from csimage.jit import on_compile
 
         run = self.scene.runs[index]
-        if run.job.options.method == "l2":
-            result = reconstruct_scan(run.scan, run.job.options)
-            self._update(index, replace(run, image=result.image, result=result))
-            return
-
         # Where the first iterate is known to come promptly, one picture of everything beats two of parts.
-        kind = (self.scene.setup.volume, run.scan.coils, run.job.options.method)
-        if kind != self._prompt:
+        kind = (self.scene.selection, run.scan.coils, run.job.options.method, run.job.sampling.trajectory)
+        if kind != self._quick_to_start:
             self._show(self.scene)
             if self._worker.superseded:
                 return
@@ -148,31 +181,42 @@ class Pipeline:
 
         def compiling() -> None:
             self._show(self.scene)
-            self._announce("Compiling for this computer, which is needed only once…")
+            self._announce(COMPILING)
 
         def watch(progress: Progress) -> bool:
             nonlocal next_picture, next_scores
+            self._announce(solving)
             if progress.gap is not None:
                 gaps.append((progress.iteration, progress.gap))
             now, latest = time.perf_counter(), self.scene.runs[index]
             first = latest.image is None
             if first:
-                self._prompt = kind if now - started < _PICTURE_SECONDS else None
+                self._quick_to_start = kind if now - started < _PICTURE_SECONDS else None
             if first or (now >= next_picture and not self._worker.superseded):
                 latest = replace(latest, image=progress.image, iteration=progress.iteration, gaps=tuple(gaps))
-                self._update(index, latest)
+                self._put(index, _quickly_scored(latest))
+                self._publish()
+                next_picture = now + max(_PICTURE_SECONDS, _SOLVER_TIME_RATIO * (time.perf_counter() - now))
                 if now >= next_scores and not first:
                     self._score()
                     next_scores = now + _SOLVER_TIME_RATIO * (time.perf_counter() - now)
-                self.sound, now = self.scene, time.perf_counter()
-                self._announce(solving)
-                self._show(self.scene)
-                next_picture = now + max(_PICTURE_SECONDS, _SOLVER_TIME_RATIO * (time.perf_counter() - now))
             return self._worker.must_stop
 
         with on_compile(compiling):
-            result = reconstruct_scan(run.scan, run.job.options, callback=watch)
-        if result.gap is not None and not (gaps and gaps[-1][0] == result.iterations):
-            gaps.append((result.iterations, result.gap))
-        ended = replace(run, image=result.image, iteration=result.iterations, gaps=tuple(gaps))
-        self._update(index, replace(ended, result=result))
+            ended = _solved(run, watch)
+        if ended.result and ended.result.gap is not None and not (gaps and gaps[-1][0] == ended.iteration):
+            gaps.append((ended.iteration, ended.result.gap))
+        self._put(index, _quickly_scored(replace(ended, gaps=tuple(gaps))))
+
+
+def _solved(run: Run, callback: Callable[[Progress], bool] | None = None) -> Run:
+    result = reconstruct_scan(run.scan, run.job.options, callback=callback)
+    return replace(run, image=result.image, iteration=result.iterations, result=result)
+
+
+def _quickly_scored(run: Run) -> Run:
+    """A new image's PSNR is cheap enough to keep up; its SSIM waits for `Pipeline._score`."""
+    if run.image is None or run.scan.reference is None:
+        return run
+    ssim = run.scores.ssim if run.scores and run.result is None else math.nan
+    return replace(run, scores=_quick_scores(run.image, run.scan.reference, ssim))

@@ -1,6 +1,7 @@
 """What has been computed for a setup so far. All of it is immutable, so threads can share it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,8 @@ class Run:
         gaps: (iteration, duality gap) so far.
         result: None until the run ends.
         scores: None until worked out, or without a reference. While the run lasts they may lag `image`.
+        estimated: whether an estimate of its error has been tried.
+        estimate: that estimate, unless it failed or was stopped.
     """
 
     job: Job
@@ -30,6 +33,8 @@ class Run:
     gaps: tuple[tuple[int, float], ...] = ()
     result: Result | None = None
     scores: Scores | None = None
+    estimated: bool = False
+    estimate: Any = None
 
     @property
     def stopped(self) -> bool:
@@ -39,11 +44,12 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A setup and its runs: for each sampling in turn, the baseline and then the chosen method."""
+    """A setup and a run for each job of its rows. While the scan is played, they see only `share` of it."""
 
     setup: Setup
     selection: Selection
     runs: tuple[Run, ...]
+    share: float = 1.0
 
     @property
     def main(self) -> Run:
@@ -58,5 +64,5 @@ class Scene:
 
     @property
     def finished(self) -> bool:
-        """Whether every run has ended."""
-        return all(run.result is not None for run in self.runs)
+        """Whether every run has ended, on the whole scan."""
+        return self.share == 1 and all(run.result is not None for run in self.runs)

@@ -6,21 +6,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from csimage.errors import InputError
 from csimage.gui.model.display import Display
 from csimage.gui.model.exports import Exports
+from csimage.gui.model.lessons import FIRST_LESSON, Lesson
 from csimage.gui.model.notices import Notices, question_from
 from csimage.gui.model.painting import MaskEditor
 from csimage.gui.model.pipeline import Pipeline
 from csimage.gui.model.scene import Scene
-from csimage.gui.model.setup import Setup, changed, is_sample, title_of
+from csimage.gui.model.setup import Setup, axes_of, is_sample, title_of
 from csimage.gui.model.worker import Worker
-from csimage.imaging.options import Options
 from csimage.imaging.volume import Volume
 from csimage.jobs.job import Job
 from csimage.jobs.reading import Reading
 
-FIRST_SOURCE = "sample:brain"
 _CLOSING_SECONDS = 0.1
 
 
@@ -32,22 +33,30 @@ class Session:
     Attributes:
         setup: what was last asked for, or after a failure the last that worked; None until a source is open.
         opening: the source that is being opened, if any.
+        lesson: the one that was last begun, for as long as its words fit the pictures.
     """
 
     def __init__(self, notify: Callable[[], None], source: str | None = None) -> None:
         self.setup: Setup | None = None
         self.opening: str | None = None
+        self.lesson: Lesson | None = None
         self.notices = Notices(notify)
         self.display, self.exports = Display(self.notices), Exports(self.notices)
         self.masks = MaskEditor(self.change_sampling)
         self._solver = Worker("solver", self.notices)
         self._pipeline = Pipeline(self._solver, self.display.show, self.notices.announce)
-        self.open(source or FIRST_SOURCE)
+        self.open(source) if source else self.teach(FIRST_LESSON)
 
     @property
     def busy(self) -> bool:
         """Whether there is more to come."""
-        return not self._solver.idle or self.display.busy or self.exports.busy or bool(self.notices.waiting)
+        working = self.solving or self.display.busy or self.exports.busy
+        return working or bool(self.notices.waiting) or self._lacks_estimate()
+
+    @property
+    def solving(self) -> bool:
+        """Whether the solver's thread is at work."""
+        return not self._solver.idle
 
     @property
     def scene(self) -> Scene | None:
@@ -57,58 +66,79 @@ class Session:
     @property
     def ready(self) -> bool:
         """Whether the screen shows the source that a change would apply to."""
-        return (
-            bool(self.setup and self.scene and self.scene.setup.volume is self.setup.volume)
-            and not self.opening
+        return bool(
+            self.setup and self.scene and self.scene.setup.volume is self.setup.volume and not self.opening
         )
 
     @property
     def settled(self) -> bool:
         """Whether the screen shows the final outcome of the current setup."""
-        return (
-            self.ready and self.scene is not None and self.scene.setup is self.setup and self.scene.finished
-        )
+        scene = self.scene
+        return self.ready and scene is not None and scene.setup is self.setup and scene.finished
 
-    def open(self, name: str, reading: Reading | None = None) -> None:
+    @property
+    def position(self) -> dict[str, int]:
+        """Where the plane in view lies along each of the source's `axes_of`."""
+        if self.setup is None:
+            return {}
+        look, stack = self.display.look, self.setup.volume.stack
+        along = map(int, np.unravel_index(look.index, tuple(stack.values())))
+        return {**dict(zip(stack, along, strict=True)), "depth": look.depth}
+
+    def open(self, name: str, reading: Reading | None = None, lesson: Lesson | None = None) -> None:
         """Read another source."""
         source = self.opening = name if is_sample(name) else str(Path(name).absolute())
         answers = reading or Reading()
 
         def read() -> None:
             self.notices.announce(f"Opening {title_of(source)}…")
-            self.notices.post(partial(self._opened, source, answers, answers.open(source)))
+            self.notices.post(partial(self._opened, source, answers, answers.open(source), lesson))
 
         self.notices.dismiss()
         self._solver.submit(read, partial(self._not_opened, source, answers))
 
-    def compare(self, comparing: bool) -> None:
+    def teach(self, lesson: Lesson) -> None:
+        """Set up a lesson."""
+        self.open(f"sample:{lesson.sample}", lesson=lesson)
+
+    def compare_patterns(self, comparing: bool) -> None:
         """Set regular against random sampling, or go back."""
-        if self.setup and not self.opening:
-            self._request(replace(self.setup, comparing=comparing))
+        if self.lesson is FIRST_LESSON:
+            self.change_sampling(mask="lines", acceleration=None)
+        self.lesson = None
+        self._change(lambda setup: setup.comparing_patterns() if comparing else replace(setup, comparison=""))
 
-    def go_to_slice(self, index: int) -> None:
-        """Work on another slice; past either end, on the one at that end."""
-        if self.setup:
-            self._change("reading", slice=str(min(max(index, 0), len(self.setup.volume) - 1)))
-
-    def step_slice(self, step: int) -> None:
-        """Move through the slices."""
-        if self.setup:
-            self.go_to_slice(self.setup.index + step)
+    def go_to(self, axis: str, place: int) -> None:
+        """Move along an axis; past either end, to that end. Planes that were solved together just show."""
+        if self.setup is None or self.opening or axis not in (axes := axes_of(self.setup.volume)):
+            return
+        *along, depth = (self.position | {axis: min(max(place, 0), axes[axis] - 1)}).values()
+        index = int(np.ravel_multi_index(along, tuple(self.setup.volume.stack.values())))
+        self.display.change(index=index, depth=depth)
+        if index not in self.setup.job.reading.slices(len(self.setup.volume)):
+            self._change(lambda setup: setup)
 
     def change_sampling(self, **values: Any) -> None:
         """Change fields of the Sampling."""
-        self._change("sampling", **values)
+        if self.lesson and not self.lesson.allows(values):
+            self.lesson = None
+            values |= {"center": None} if "mask" in values else {}  # it was chosen for the lesson's pattern
+        self._change(lambda setup: setup.with_sampling(**values))
 
     def reseed(self) -> None:
         """Draw the pattern and the noise afresh."""
-        if self.setup:
-            self.change_sampling(seed=self.setup.job.sampling.seed + 1)
+        self._change(lambda setup: setup.with_sampling(seed=setup.job.sampling.seed + 1))
 
     def change_options(self, **values: Any) -> None:
         """Change fields of the Options."""
-        unweighted = {"epsilon": None, "lam": None} if values.get("method") == "auto" else {}
-        self._change("options", **values, **unweighted)
+        self.lesson = None if {"method", "couple"} & values.keys() else self.lesson
+        self._change(lambda setup: setup.with_options(**values))
+
+    def play_scan(self) -> None:
+        """Fill k-space in the order of acquisition, with the images of what has been measured so far."""
+        if self.setup and not self.opening:
+            self.notices.dismiss()
+            self._solver.submit(partial(self._pipeline.play, self.setup), partial(self._failed, self.setup))
 
     def stop(self) -> None:
         """End the run and keep its latest iterate."""
@@ -118,7 +148,9 @@ class Session:
         """Take in the other threads' news."""
         self.display.take_in()
         self.notices.take_in()
-        self.masks.follow(self.setup, self.scene if self.ready else None)
+        self.masks.follow(self.setup, self.display.screen if self.ready else None)
+        if self._lacks_estimate() and self._solver.idle and not self.display.busy:
+            self._solver.submit(self._pipeline.estimate)
 
     def wait(self, seconds: float = 300.0) -> None:
         """Block until all the work is done and taken in, for use without an event loop."""
@@ -134,32 +166,41 @@ class Session:
         self.exports.finish()
         return self._solver.close(_CLOSING_SECONDS) & self.display.worker.close(_CLOSING_SECONDS)
 
-    def _change(self, part: str, **values: Any) -> None:
+    def _lacks_estimate(self) -> bool:
+        screen = self.display.screen
+        return bool(
+            screen and screen.look.view == "estimate" and self.settled and not screen.scene.main.estimated
+        )
+
+    def _change(self, change: Callable[[Setup], Setup]) -> None:
         if self.setup and not self.opening:
             try:
-                self._request(replace(self.setup, job=changed(self.setup.job, part, **values)))
+                self._request(change(self.setup).completed(self.display.look.index))
             except InputError as error:
                 self.notices.report(error)
 
-    def _opened(self, source: str, reading: Reading, volume: Volume) -> None:
-        """The method stays from the last source; what is measured in that one's units does not."""
+    def _opened(self, source: str, reading: Reading, volume: Volume, lesson: Lesson | None) -> None:
         if source != self.opening:
             return
-        last = self.setup
-        options = replace(last.job.options, epsilon=None, lam=None) if last else Options(method="l1")
-        job = Job(reading=replace(reading, slice=str(len(volume) // 2)), options=options)
-        setup = Setup(source, volume, job)
-        if last and is_sample(source) and not last.painted:
-            setup = Setup(source, volume, replace(job, sampling=last.job.sampling), last.comparing)
-        self._solve(setup)
+        setup = Setup.first(source, volume, reading, None if self.lesson else self.setup)
+        if lesson:
+            setup = Setup(
+                source, volume, Job(sampling=lesson.sampling, options=lesson.options), lesson.comparison
+            )
+        sizes = tuple(volume.stack.values())
+        index = int(np.ravel_multi_index([size // 2 for size in sizes], sizes))
+        view = "magnitude" if lesson else self.display.look.view
+        self.display.expect(volume, index=index, depth=volume.depth // 2, view=view)
+        self.lesson = lesson
+        self._solve(setup.completed(index))
 
     def _not_opened(self, source: str, reading: Reading, error: Exception) -> None:
         if source != self.opening:
             return
         if self._pipeline.sound:
-            self._request(self._pipeline.sound.setup)
-        elif source != FIRST_SOURCE:
-            self.open(FIRST_SOURCE)
+            self._go_back(self._pipeline.sound)
+        elif source != f"sample:{FIRST_LESSON.sample}":
+            self.teach(FIRST_LESSON)
         self.notices.question = question_from(error, source, reading)
         if self.notices.question is None:
             self.notices.report(error)
@@ -170,8 +211,16 @@ class Session:
 
     def _solve(self, setup: Setup) -> None:
         self.setup, self.opening = setup, None
-        self.masks.follow(setup, self.scene if self.ready else None)
+        self.masks.follow(setup, self.display.screen if self.ready else None)
         self._solver.submit(partial(self._pipeline.run, setup), partial(self._failed, setup))
+
+    def _go_back(self, scene: Scene) -> None:
+        picked, volume = scene.selection.coupled.slices, scene.setup.volume
+        if self.setup is None or volume is not self.setup.volume:
+            self.display.expect(volume, index=picked[0], depth=volume.depth // 2)
+        elif self.display.look.index not in picked:
+            self.display.change(index=picked[0])
+        self._request(scene.setup)
 
     def _failed(self, setup: Setup, error: Exception) -> None:
         """Go back to the last setup that worked."""
@@ -180,10 +229,9 @@ class Session:
         sound = self._pipeline.sound
         if sound and sound.setup.volume is setup.volume:
             if sound.setup is not setup:
-                self._request(sound.setup)
+                self._go_back(sound)
         elif self._pipeline.has_sampled(setup) and setup.job.options.method != "l2":
-            # A scan that the method cannot handle is still worth seeing.
-            self._request(Setup(setup.source, setup.volume, changed(setup.job, "options", method="l2")))
+            self.change_options(method="l2")  # a scan that the method cannot handle is still worth seeing
         else:
             self.opening = setup.source
             self._not_opened(setup.source, setup.job.reading, error)

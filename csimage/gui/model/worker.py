@@ -42,7 +42,14 @@ class Worker:
 
     def cancel(self) -> None:
         """Ask the newest task to wrap up."""
-        self._cancelled = True
+        with self._wake:
+            self._cancelled = True
+            self._wake.notify_all()
+
+    def pause(self, seconds: float) -> None:
+        """For a task: do nothing for so long, or until it must stop."""
+        with self._wake:
+            self._wake.wait_for(lambda: self.must_stop, max(seconds, 0))
 
     def wait(self, seconds: float) -> bool:
         """Block until idle; False if that takes longer than `seconds`."""

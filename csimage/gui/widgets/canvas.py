@@ -6,10 +6,10 @@ from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt
 from PyQt6.QtGui import (
     QColor,
     QFocusEvent,
+    QImage,
     QKeyEvent,
     QMouseEvent,
     QPainter,
-    QPen,
     QResizeEvent,
     QTransform,
     QWheelEvent,
@@ -17,8 +17,8 @@ from PyQt6.QtGui import (
 from PyQt6.QtWidgets import QFrame, QGraphicsScene, QGraphicsView
 
 from csimage.gui.model.painting import Brush
-from csimage.gui.model.pictures import Picture
-from csimage.gui.widgets import theme
+from csimage.gui.model.pictures import Block, Picture
+from csimage.gui.widgets import overlays, theme
 from csimage.gui.widgets.inputs import signal
 from csimage.gui.widgets.layer import Layer
 from csimage.gui.widgets.viewport import Viewport
@@ -36,12 +36,17 @@ def shifted(event: QKeyEvent) -> bool:
     return bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
 
 
+def _span(one: float, other: float, size: int) -> slice:
+    """The pixels from one position to another, inside the picture."""
+    first, last = sorted(min(max(int(end), 0), size - 1) for end in (one, other))
+    return slice(first, last + 1)
+
+
 class Canvas(QGraphicsView):
     """Shows one picture through the shared viewport. Scene coordinates are the picture's pixels.
 
     Attributes:
         brush: if set, dragging paints instead of panning.
-        marked_row: the row that the profile follows, if it should be marked.
     """
 
     pointed = signal(object)
@@ -54,9 +59,10 @@ class Canvas(QGraphicsView):
         self.links, self.layer = links, Layer()
         self.picture: Picture | None = None
         self.brush: Brush | None = None
-        self.marked_row: int | None = None
+        self._marked: tuple[int, int] | None = None
+        self._pressed = QPointF()
         self.rows = self.columns = 1
-        self._ratio, self._tabbed_to = 1.0, False
+        self._ratio, self._tabbed_to, self._bare = 1.0, False, False
         self._pointer: QPointF | None = None
         self._pixel: tuple[int, int] | None = None
         self.items_scene = QGraphicsScene(self)
@@ -70,17 +76,18 @@ class Canvas(QGraphicsView):
         self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
         self.setMouseTracking(True)
         self.setAcceptDrops(False)
-        self.setMinimumSize(120, 100)
+        self.setCursor(Qt.CursorShape.CrossCursor)
+        links.probed.connect(self.items_scene.update)
         links.changed.connect(self.redraw)
 
-    def show_picture(self, picture: Picture, pixel_ratio: float) -> None:
-        """Show a picture whose pixels are `pixel_ratio` times as wide as they are high."""
+    def show_picture(self, picture: Picture) -> None:
+        """Show a picture, with its pixels in their true shape."""
         if picture.shades is None and self.picture is not None and picture.role != self.picture.role:
             self.layer.forget()
         self.picture = picture
         if picture.shades is not None:
             self.rows, self.columns = picture.shades.shape
-            self._ratio = 1.0 if picture.space == "kspace" else pixel_ratio
+            self._ratio = picture.pixel_ratio
         self.redraw()
 
     def redraw(self) -> None:
@@ -97,6 +104,27 @@ class Canvas(QGraphicsView):
             self.setSceneRect(visible)
             self.centerOn(visible.center())
 
+    def mark(self, pixel: tuple[int, int] | None) -> None:
+        """Draw the profile's line through a (y, x) pixel, or none."""
+        if pixel != self._marked:
+            self._marked = pixel
+            self.items_scene.update()
+
+    def block(self) -> Block:
+        """The pixels that are in view."""
+        box = self._in_view().toAlignedRect()
+        return slice(box.top(), box.bottom() + 1), slice(box.left(), box.right() + 1)
+
+    def snapshot(self) -> QImage:
+        """Those pixels as they are shown, without the marks that follow the mouse."""
+        self._bare = True
+        image = self.grab(self.viewportTransform().mapRect(self._in_view()).toRect()).toImage()
+        self._bare = False
+        return image
+
+    def _in_view(self) -> QRectF:
+        return self.sceneRect().intersected(QRectF(0, 0, self.columns, self.rows))
+
     def place(self, position: QPointF) -> QPointF:
         """A point of the widget, in the picture's pixels."""
         return self.viewportTransform().inverted()[0].map(position)
@@ -105,6 +133,12 @@ class Canvas(QGraphicsView):
         """What the left button does between two points of the picture."""
         if self.brush is not None:
             self.stroked.emit((start.y(), start.x()), (end.y(), end.x()))
+        elif self.links.region and self.picture and self.picture.space == "image":
+            rows, columns = (
+                _span(self._pressed.y(), end.y(), self.rows),
+                _span(self._pressed.x(), end.x(), self.columns),
+            )
+            self.links.set_region((rows, columns))
         else:
             self._pan((start.x() - end.x()) / self.columns, (start.y() - end.y()) / self.rows)
 
@@ -115,7 +149,7 @@ class Canvas(QGraphicsView):
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         if event is None:
             return
-        self._pointer = event.position()
+        self._pointer, self._pressed = event.position(), self.place(event.position())
         if event.button() == Qt.MouseButton.LeftButton and self.brush is not None:
             self.stroke_began.emit()
             self.drag(self.place(self._pointer), self.place(self._pointer))
@@ -190,18 +224,18 @@ class Canvas(QGraphicsView):
     def drawForeground(self, painter: QPainter | None, rect: QRectF) -> None:
         if painter is None or self.picture is None:
             return
-        marker = QColor(theme.MARKER)
-        painter.setPen(QPen(marker, 0))
+        if self.picture.curves is not None:
+            overlays.draw_trajectory(painter, self.picture.curves)
+        overlays.draw_sides(painter, self.picture.sides, self._in_view())
+        if self._bare:
+            return
         if self.brush is not None and self._pointer is not None:
-            centre, radius = self.place(self._pointer), self.brush.size / 2
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            if self.brush.lines:
-                painter.drawRect(QRectF(0, centre.y() - radius, self.columns, 2 * radius))
-            else:
-                painter.drawEllipse(centre, radius, radius)
+            overlays.draw_brush(painter, self.brush, self.place(self._pointer), self.columns)
         if self._tabbed_to and self.hasFocus():
-            painter.drawRect(self.mapToScene(self.rect().adjusted(1, 1, -1, -1)).boundingRect())
-        if self.marked_row is not None:
-            marker.setAlpha(130)
-            painter.setPen(QPen(marker, 0))
-            painter.drawLine(QPointF(0, self.marked_row + 0.5), QPointF(self.columns, self.marked_row + 0.5))
+            overlays.draw_focus(painter, self.mapToScene(self.rect().adjusted(1, 1, -1, -1)).boundingRect())
+        if self._marked is not None:
+            overlays.draw_profile_line(
+                painter, self._marked, self.links.down, QRectF(0, 0, self.columns, self.rows)
+            )
+        if self.links.region and self.picture.space == "image":
+            overlays.draw_region(painter, self.links.region)

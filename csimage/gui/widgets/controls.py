@@ -1,11 +1,13 @@
 """The left-hand panel: the source, then the controls of the sampling and of the method."""
 
+from functools import partial
+
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QToolButton, QWidget
 
 from csimage.gui.model import captions
 from csimage.gui.model.session import Session
-from csimage.gui.model.setup import title_of
+from csimage.gui.model.setup import Setup, axes_of, title_of
 from csimage.gui.widgets.actions import Actions
 from csimage.gui.widgets.inputs import Line, column, explain, label, signal, tooltip
 from csimage.gui.widgets.method import MethodControls
@@ -14,7 +16,11 @@ from csimage.gui.widgets.sampling import BrushControls, SamplingControls
 
 
 class Controls(QWidget):
-    """Every control of the setup. Those seldom needed lie behind a button."""
+    """Every control of the setup. Those seldom needed lie behind a button.
+
+    Attributes:
+        axes: a slider for each axis of the source but time, whose slider is under the pictures.
+    """
 
     rearranged = signal()
 
@@ -23,52 +29,64 @@ class Controls(QWidget):
         self._session = session
         self._shown: object = None
         self.name, self.summary = Line("name"), Line("muted")
-        tip = "Which slice to work on, counting from 0. Page Up and Page Down step through them."
-        self.slice = Number("Slice", tip, 0, 1, whole=True)
+        self.axes: dict[str, Number] = {}
+        self._sliders: dict[str, Number] = {}
         self.sampling, self.method = SamplingControls(session), MethodControls(session)
         self.brush = BrushControls(actions)
         self.more = QToolButton()
         self.more.setObjectName("quiet")
         self.more.setCheckable(True)
         self.more.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        explain(self.more, "More options", "Simulated coils and sparsity, wavelet levels, and when to stop.")
+        tip = "Partial Fourier, simulated coils and sparsity, wavelet levels, and when to stop."
+        explain(self.more, "More options", tip)
         self._body = QWidget()
         sections = [label("SAMPLING", "heading"), self.sampling, self.brush, label("METHOD", "heading")]
-        column(self._body, [self.slice, *sections, self.method, self.more])
+        self._sections = column(self._body, [*sections, self.method, self.more])
         layout = column(self, [self.name, self.summary], 2)
         layout.addSpacing(4)
         layout.addWidget(self._body)
         layout.addStretch()
-        self.slice.changed.connect(session.go_to_slice)
         self.more.toggled.connect(self.rearranged)
         self.brush.changed.connect(self.rearranged)
 
+    def step(self, step: int) -> None:
+        """Move along the last of `axes`."""
+        for axis in list(self.axes)[-1:]:
+            self._session.go_to(axis, self._session.position[axis] + step)
+
     def refresh(self) -> None:
         """Show the setup. While another source is being read, what is on screen cannot be changed."""
-        scene, setup = self._session.scene, self._session.setup
-        self.brush.refresh(not (setup and setup.comparing))
+        session, scene, setup = self._session, self._session.scene, self._session.setup
+        self.brush.refresh()
+        more = self.more.isChecked()
         state = (
-            self._session.ready,
-            self._session.notices.revision,
+            session.notices.revision,
+            session.ready,
             scene and (scene.selection, scene.main.scan.coils),
-            self.more.isChecked(),
+            more,
         )
-        if state == self._shown:
-            return
-        self._shown = state
-        self._body.setVisible(scene is not None)
-        if scene is None or setup is None:
-            return
-        self._body.setEnabled(self._session.ready)
-        if not self._session.ready:
-            return
-        self.name.setText(title_of(setup.source))
-        self.name.setToolTip(tooltip(setup.source))
-        self.summary.setText(captions.summary(scene))
-        selection, more = scene.selection, self.more.isChecked()
-        self.slice.setVisible(len(selection.volume) > 1)
-        self.slice.set_range(0, len(selection.volume) - 1)
-        self.slice.show_value(setup.index)
-        self.sampling.show_setup(setup, selection, more)
-        self.method.show_setup(setup, scene, more)
-        self.more.setText("Fewer options" if more else "More options")
+        if state != self._shown:
+            self._shown = state
+            self._body.setVisible(scene is not None)
+            self._body.setEnabled(session.ready)
+            if scene and setup and session.ready:
+                self.name.setText(title_of(setup.source))
+                self.name.setToolTip(tooltip(setup.source))
+                self.summary.setText(captions.summary(scene))
+                self._show_axes(setup)
+                self.sampling.show_setup(setup, scene.selection.scan, more)
+                self.method.show_setup(setup, scene, more)
+                self.more.setText("Fewer options" if more else "More options")
+        for axis, slider in self.axes.items() if session.ready else ():
+            slider.show_value(session.position[axis])
+
+    def _show_axes(self, setup: Setup) -> None:
+        sizes = {axis: size for axis, size in axes_of(setup.volume).items() if axis != setup.volume.time_axis}
+        for axis in [axis for axis in sizes if axis not in self._sliders]:
+            tip = f"Which {axis} to show, counting from 0. Page Up and Page Down step along the last axis."
+            slider = self._sliders[axis] = Number(axis, tip, 0, 1, whole=True)
+            slider.changed.connect(partial(self._session.go_to, axis))
+            self._sections.insertWidget(len(self._sliders) - 1, slider)
+        for axis, slider in self._sliders.items():
+            slider.count(axis.capitalize(), sizes.get(axis, 0))
+        self.axes = {axis: self._sliders[axis] for axis in sizes}

@@ -6,22 +6,31 @@ from pathlib import Path
 from typing import Any
 
 from PyQt6.QtCore import QSize, Qt
-from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QFormLayout, QLineEdit, QWidget
+from PyQt6.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QFormLayout,
+    QLineEdit,
+    QToolButton,
+    QWidget,
+)
 
 from csimage import __version__
 from csimage.errors import InputError
 from csimage.gui.model import captions
 from csimage.gui.model.notices import READING_OPTIONS, Question, control_name, describe
 from csimage.gui.model.setup import title_of
-from csimage.gui.widgets.inputs import Choice, column, explain, label, window_title
+from csimage.gui.widgets.inputs import Choice, column, explain, label, row, window_title
 from csimage.jobs.reading import Reading
 
 _ABOUT = {field.name: field.metadata for field in fields(Reading)}
 _VALUE_NAMES = {"image": "Images", "kspace": "K-space", "center": "centre"}
+_GO_WITH = {"trajectory": ("size", "fov")}
 _UNSET = "Work it out"
 _GESTURES = {
     "Scroll": "Zoom about the cursor",
-    "Drag": "Pan; on k-space with Paint or Erase, draw",
+    "Drag": "Pan; draw the region, or on k-space with Paint or Erase",
     "Right-drag": "Window (sideways) and level (up and down)",
     "Double-click, Enter": "Enlarge one picture, or go back",
     "Arrows": "Pan, or move the wipe's divider",
@@ -70,13 +79,19 @@ class ReadingDialog(Form):
         reopen: Callable[[str, Reading], None],
     ) -> None:
         self.fields: dict[str, Choice | QLineEdit] = {}
-        for option in [question.option] if question else READING_OPTIONS:
+        for option in (question.option, *_GO_WITH.get(question.option, ())) if question else READING_OPTIONS:
             about, given = _ABOUT[option], getattr(reading, option)
-            name, tip = control_name(option), captions.sentence(about.get("help", option))
-            offered = question.choices if question and question.choices else about.get("choices")
+            name, tip = control_name(option), captions.sentence(about["help"])
+            offered = (
+                question.choices
+                if question and question.choices and option == question.option
+                else about["choices"]
+            )
             if offered:
                 names = {each: _VALUE_NAMES.get(each, each) for each in offered}
-                self.fields[option] = choice = Choice(name, tip, names if question else {"": _UNSET, **names})
+                self.fields[option] = choice = Choice(
+                    name, tip, names if question and option == question.option else {"": _UNSET, **names}
+                )
                 choice.show_value(given)
             else:
                 text = "x".join(map(str, given)) if isinstance(given, tuple) else str(given or "")
@@ -84,7 +99,9 @@ class ReadingDialog(Form):
                 line.setPlaceholderText(_UNSET)
                 explain(line, name, tip)
         words = question.words if question else "say only what was guessed wrongly; the rest is worked out"
-        named = {field.accessibleName(): field for field in self.fields.values()}
+        named = {
+            field.accessibleName(): self._with_browser(option, field) for option, field in self.fields.items()
+        }
         super().__init__(
             parent,
             f"How to read {title_of(source)}",
@@ -92,8 +109,17 @@ class ReadingDialog(Form):
             named,
             _Button.Open | _Button.Cancel,
         )
-        self._reading = reading
+        self._reading, self._folder = reading, Path(source).parent
         self.accepted.connect(lambda: reopen(source, self._reading))
+
+    def _with_browser(self, option: str, field: Choice | QLineEdit) -> QWidget:
+        if isinstance(field, Choice) or "FILE" not in _ABOUT[option]["metavar"]:
+            return field
+        browse, name = QToolButton(), control_name(option)
+        browse.setText("Browse…")
+        explain(browse, "Browse", f"Pick the file that holds the {name.lower()}.")
+        browse.clicked.connect(lambda: ask_to_open(self, name, self._folder, field.setText))
+        return row([field, browse])
 
     def accept(self) -> None:
         """Close only on answers that make sense."""
@@ -108,7 +134,9 @@ class ReadingDialog(Form):
         field = self.fields[option]
         text = field.value if isinstance(field, Choice) else field.text().strip()
         try:
-            return (_ABOUT[option].get("type") or str)(text) if text else None
+            return _ABOUT[option]["type"](text) if text else None
+        except InputError:
+            raise
         except ValueError:
             raise InputError(
                 f"{control_name(option)} cannot be {text!r}: give {_ABOUT[option]['help']}"

@@ -1,91 +1,36 @@
-"""The right-hand panel: convergence, the values under the cursor, the colour scale, and notes."""
+"""The right-hand panel: convergence, the values under the cursor and through time, the colours, and notes."""
 
 import numpy as np
-from PyQt6.QtCore import QRect, Qt
-from PyQt6.QtGui import QColor, QImage, QPainter, QPaintEvent
+from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QWidget
 
+from csimage.checks import size_text
 from csimage.gui.model import captions
-from csimage.gui.model.pictures import ColourScale, Screen
-from csimage.gui.widgets.inputs import Line, column, explain, label
+from csimage.gui.model.pictures import Picture, Screen
+from csimage.gui.widgets.inputs import Line, button, column, label, row
+from csimage.gui.widgets.legend import ColourBar, Readout, TimeProfiles
 from csimage.gui.widgets.number import Number
 from csimage.gui.widgets.plots import GapPlot, ProfilePlot
-from csimage.gui.widgets.theme import DARK, Theme, lookup_table
+from csimage.gui.widgets.theme import DARK, Theme
 from csimage.gui.widgets.viewport import Viewport
-
-_LINE = 18
-_SCALE_NAMES = {"magnitude": "", "error": "error", "phase": "radians", "wavelet": "log"}
-
-
-class Readout(QWidget):
-    """Lines of (name, value, colour). Painted directly, as they change with every move of the mouse."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.lines: list[tuple[str, str, str]] = []
-        explain(self, "Pixel values", "The value under the cursor in each picture, in the data's units.")
-
-    def show_lines(self, lines: list[tuple[str, str, str]], room: int) -> None:
-        """Show the lines, in the space of `room` of them."""
-        self.lines = lines
-        self.setFixedHeight(room * _LINE)
-        self.update()
-
-    def paintEvent(self, event: QPaintEvent | None) -> None:
-        with QPainter(self) as painter:
-            for index, (name, value, colour) in enumerate(self.lines):
-                line = QRect(16, index * _LINE, self.width() - 16, _LINE)
-                painter.fillRect(0, line.center().y(), 10, 3, QColor(colour))
-                room = line.width() - self.fontMetrics().horizontalAdvance(value) - 8
-                name = self.fontMetrics().elidedText(name, Qt.TextElideMode.ElideRight, room)
-                painter.drawText(line, Qt.AlignmentFlag.AlignVCenter, name)
-                painter.drawText(line, Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignRight, value)
-
-
-class ColourBar(QWidget):
-    """The results' colours, with the values at both ends."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.kind, self.ends = "magnitude", ("", "")
-        self.setObjectName("muted")
-        self.setFixedHeight(28)
-        explain(self, "Colour scale", "The one scale that all the results are drawn on.")
-
-    def show_scale(self, scale: ColourScale, ends: tuple[float, float]) -> None:
-        """Show the part of a scale between two shades."""
-        low, high = (f"{float(f'{scale.value(end):.3g}'):g}" for end in ends)
-        if (scale.kind, (low, high)) != (self.kind, self.ends):
-            self.kind, self.ends = scale.kind, (low, high)
-            self.update()
-
-    def paintEvent(self, event: QPaintEvent | None) -> None:
-        table = lookup_table(self.kind)
-        colours = (np.arange(256, dtype=np.uint8).repeat(3) if table is None else table).tobytes()
-        words, side = self.rect().adjusted(0, 12, 0, 0), Qt.AlignmentFlag
-        with QPainter(self) as painter:
-            painter.drawImage(
-                QRect(0, 0, self.width(), 10), QImage(colours, 256, 1, QImage.Format.Format_RGB888)
-            )
-            painter.setOpacity(0.4)
-            painter.drawRect(0, 0, self.width() - 1, 9)
-            painter.setOpacity(1)
-            painter.drawText(words, side.AlignLeft, self.ends[0])
-            painter.drawText(words, side.AlignHCenter, _SCALE_NAMES[self.kind])
-            painter.drawText(words, side.AlignRight, self.ends[1])
 
 
 class Inspector(QWidget):
-    """Shows the numbers behind a screen."""
+    """Shows the numbers behind a screen. `down` is the switch that runs the profile down a column."""
 
-    def __init__(self, links: Viewport) -> None:
+    def __init__(self, links: Viewport, down: QAction) -> None:
         super().__init__()
         self._links, self._theme = links, DARK
         self._screen: Screen | None = None
         self._pixel: tuple[str, int, int] | None = None
-        self.gap, self.profile, self.readout, self.bar = GapPlot(), ProfilePlot(), Readout(), ColourBar()
-        self._gap_heading, self._row_heading = label("DUALITY GAP", "heading"), Line("heading")
-        self.gap_words = label(style="muted", wrap=True)
+        self.gap, self.readout, self.bar = GapPlot(), Readout(), ColourBar()
+        self.profile = ProfilePlot("Line profile", "The values along the line under the cursor.")
+        self.time_curve = ProfilePlot(
+            "Time curve", "The region's mean, or else the pixel's value, in each frame."
+        )
+        self.time_profiles, self.gap_words = TimeProfiles(), label(style="muted", wrap=True)
+        self.place, self._time_heading = Line("muted"), Line("heading")
+        self._gap_heading, self._notes_heading = label("DUALITY GAP", "heading"), label("NOTES", "heading")
         drag = "Dragging on a picture with the right button does the same."
         self.width_control = Number(
             "Window", f"How much of the scale spans the colours: less is more contrast. {drag}", 0.02, 4,
@@ -95,76 +40,125 @@ class Inspector(QWidget):
             "Level", f"The value that gets the middle colour: lower is brighter. {drag}", 0, 1, unit="%"
         )
         self.warnings, self.notes = label(style="warning", wrap=True), label(style="muted", wrap=True)
-        self._notes_heading = label("NOTES", "heading")
-        layout = column(self, [self._gap_heading, self.gap, self.gap_words, self._row_heading, self.profile])
-        for widget in (self.readout, label("DISPLAY", "heading"), self.bar, self.width_control):
-            layout.addWidget(widget)
-        for widget in (self.level_control, self._notes_heading, self.warnings, self.notes):
-            layout.addWidget(widget)
+        switch = button(down)
+        switch.setObjectName("small")
+        self._time: list[QWidget] = [self._time_heading, self.time_profiles, self.time_curve]
+        self._gap: list[QWidget] = [self._gap_heading, self.gap, self.gap_words]
+        values: list[QWidget] = [
+            row([label("PROFILE", "heading"), switch]),
+            self.profile,
+            self.place,
+            self.readout,
+        ]
+        display: list[QWidget] = [
+            label("DISPLAY", "heading"),
+            self.bar,
+            self.width_control,
+            self.level_control,
+        ]
+        layout = column(
+            self, [*self._time, *values, *self._gap, *display, self._notes_heading, self.warnings, self.notes]
+        )
         layout.addStretch()
-        for plot in (self.gap, self.profile):
+        for plot in (self.gap, self.profile, self.time_curve):
             layout.setStretchFactor(plot, 1)
         for control in (self.width_control, self.level_control):
             control.changed.connect(self._set_levels)
         links.changed.connect(self._show_levels)
+        links.probed.connect(self._show_values)
 
     def set_theme(self, theme: Theme) -> None:
         """Recolour at the next `show_screen`."""
         self._theme, self._screen = theme, None
-        self.gap.set_theme(theme)
-        self.profile.set_theme(theme)
+        for plot in (self.gap, self.profile, self.time_curve):
+            plot.set_theme(theme)
 
     def show_screen(self, screen: Screen) -> None:
         """Show a screen, if it is not the one showing."""
-        if screen is self._screen:
+        before, self._screen = self._screen, screen
+        if screen is before:
             return
-        if self._screen is not None and self._screen.scene.setup.volume is not screen.scene.setup.volume:
+        if before and before.scene.setup.volume is not screen.scene.setup.volume:
             self._pixel = None
-        self._screen, main = screen, screen.scene.main
-        words = captions.gap(main)
-        self.gap.setVisible(main.job.options.method != "auto" and (main.result is None or bool(main.gaps)))
-        self.gap_words.setText(words)
-        self.gap.show_screen(screen, self._theme)
         self._show_levels()
-        self._show_pixel()
+        self._show_values()
+        if before and (before.scene, before.pinned) == (screen.scene, screen.pinned):
+            return
+        self.gap_words.setText(captions.gap(screen.scene.main) if screen.scene.share == 1 else "")
+        for widget in self._gap:
+            widget.setVisible(bool(self.gap_words.text()))
+        self.gap.show_screen(screen, self._theme)
         warnings, notes = captions.remarks(screen.scene)
-        for widget, lines in ((self.warnings, warnings), (self.notes, notes)):
-            widget.setText("\n\n".join(lines))
-            widget.setVisible(bool(lines))
+        for words, lines in ((self.warnings, warnings), (self.notes, notes)):
+            words.setText("\n\n".join(lines))
+            words.setVisible(bool(lines))
         self._notes_heading.setVisible(bool(warnings or notes))
 
     def point(self, pixel: tuple[str, int, int] | None) -> None:
         """Follow the cursor to (space, y, x). When it leaves the pictures, the last place stays."""
         if pixel is not None and pixel != self._pixel:
             self._pixel = pixel
-            self._show_pixel()
+            self._show_values()
 
-    def _show_pixel(self) -> None:
-        if self._screen is None:
-            return
-        space, y, x = self._pixel or ("", -1, -1)
-        results = self._screen.comparable
-        pictures = [each for each in self._screen.grid if each.space == space != results[-1].space]
+    def _probed(self, screen: Screen) -> list[tuple[Picture, np.ndarray]]:
+        """The pictures under the cursor that share a scale, with their values."""
+        space, results = self._pixel[0] if self._pixel and not self._links.region else "", screen.comparable
+        pictures = [each for each in screen.grid if each.space == space != results[-1].space]
         if not pictures:  # the original is left out of the error view, being on another scale
-            pictures = [each for each in results if each.scale.kind == results[-1].scale.kind]
+            last = screen.grid[-1] if screen.look.view == "estimate" else results[-1]
+            pictures = [each for each in dict.fromkeys((*results, *screen.grid)) if each.scale == last.scale]
+            pictures = list({each.role: each for each in pictures}.values())
         drawn = [(each, each.values) for each in pictures if each.values is not None]
-        if not drawn:
+        return [(each, values) for each, values in drawn if values.shape == drawn[-1][1].shape]
+
+    def _show_values(self) -> None:
+        if self._screen is None or not (drawn := self._probed(self._screen)):
             return
-        rows, columns = drawn[-1][1].shape
-        drawn = [(each, values) for each, values in drawn if values.shape == (rows, columns)]
-        if not (0 <= y < rows and 0 <= x < columns):
-            y, x = rows // 2, columns // 2
-        self._row_heading.setText(f"PROFILE · Y {y}, X {x}")
-        self.profile.show_row([each for each, _ in drawn], y, x, self._theme)
-        lines = [
-            (each.title, f"{values[y, x]:.4g}", self._theme.colour(each.role) or self._theme.original)
-            for each, values in drawn
-        ]
-        self.readout.show_lines(lines, max(len(results), 2))
+        (_, y, x), shape, down = self._pixel or ("", -1, -1), drawn[-1][1].shape, self._links.down
+        if not (0 <= y < shape[0] and 0 <= x < shape[1]):
+            y, x = shape[0] // 2, shape[1] // 2
+        scale, colours = (
+            drawn[-1][0].scale,
+            [self._theme.colour(each.role) or self._theme.original for each, _ in drawn],
+        )
+        self.place.setText(
+            "PROFILE · Y {}, X {}".format(*self._screen.look.orientation.index_of(y, x, shape))
+        )
+        lines = [values[:, x] if down else values[y] for _, values in drawn]
+        self.profile.show_lines(lines, colours, scale, y if down else x)
+        region = self._links.region if drawn[-1][0].space == "image" else None
+        parts = [values[region] for _, values in drawn] if region else []
+        if parts and parts[0].size:
+            self.place.setText(f"Mean ± SD in a region of {size_text(parts[0].shape)}")
+            words = [f"{part.mean(dtype=float):.3g} ± {part.std(dtype=float):.2g}" for part in parts]
+        else:
+            self.place.setText("At y {}, x {}".format(*self._screen.look.orientation.index_of(y, x, shape)))
+            region, words = None, [f"{values[y, x]:.4g}" for _, values in drawn]
+        titles = [each.title for each, _ in drawn]
+        self.readout.show_lines(
+            list(zip(titles, words, colours, strict=True)), max(len(self._screen.comparable), len(drawn), 2)
+        )
+
+        films = [each.film for each, _ in drawn if each.film is not None]
+        for widget in self._time:
+            widget.setVisible(self._screen.scene.main.scan.frames > 1)
+        if len(films) == len(drawn):
+            pixel, (low, high) = (slice(y, y + 1), slice(x, x + 1)), self._links.levels[scale.kind].ends
+            line = (slice(None), pixel[1]) if down else (pixel[0], slice(None))
+            strips = [
+                (scale.shades(film.values(line)).squeeze(1 + down) - low) / (high - low) for film in films
+            ]
+            self._time_heading.setText(f"THROUGH TIME · {'REGION' if region else 'PIXEL'}")
+            self.time_profiles.show_strips(
+                list(zip(strips, colours, strict=True)), scale.kind, self._screen.frame
+            )
+            self.time_curve.show_lines(
+                [film.time_curve(region or pixel) for film in films], colours, scale, self._screen.frame
+            )
 
     def _show_levels(self) -> None:
-        if self._screen is not None:
-            scale = self._screen.comparable[-1].scale
+        if (screen := self._screen) is not None:
+            scale = (screen.grid if screen.look.view == "estimate" else screen.comparable)[-1].scale
             levels = self._links.levels[scale.kind]
             self.bar.show_scale(scale, levels.ends)
             self.width_control.show_value(round(levels.window, 3))

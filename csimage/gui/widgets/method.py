@@ -13,7 +13,7 @@ from csimage.gui.widgets.number import Number
 from csimage.imaging.options import USED_BY, Options
 
 _WAVELETS = ("haar", "db2", "db3", "db4", "db6", "db8", "sym4", "sym6", "sym8", "coif1", "coif2", "coif3")
-_RARE = ("levels", "tol", "max_iter", "real")
+_RARE = ("levels", "tol", "max_iter", "real", "open_time")
 
 
 class MethodControls(QWidget):
@@ -36,6 +36,15 @@ class MethodControls(QWidget):
         self.fit = Choice("Data fit", "How closely the image must agree with the samples.")
         self.real = QCheckBox("The image is real")
         explain(self.real, "Real image", "The image has no phase, which halves the unknowns. Rare in MRI.")
+        self.couple, self.open_time = QCheckBox("Solve together"), QCheckBox("The series does not loop")
+        explain(
+            self.couple, "Solve together", "Solve the frames, or the planes of a 3-D scan, as one problem."
+        )
+        explain(self.open_time, "No loop", "Leave out the difference between the last frame and the first.")
+        self._switches = {"couple": self.couple, "real": self.real, "open_time": self.open_time}
+        in_time = (
+            "How much few changes from frame to frame count against few edges. At 0 each frame is alone."
+        )
         epsilon = "How far the image may stray from the samples, in the data's units. Match it to the noise."
         lam = "How much sparsity counts against fitting the samples, in the data's units. More is smoother."
         strength = "Above 1 removes more noise and aliasing; below 1 keeps more fine detail."
@@ -46,6 +55,7 @@ class MethodControls(QWidget):
             "epsilon": Number("Misfit ε", epsilon, 1e-3, 1, log=True),
             "lam": Number("Weight λ", lam, 1e-3, 1, log=True),
             "tv_weight": Number("TV weight", weight, 0.01, 100, log=True),
+            "time_weight": Number("Time weight", in_time, 0.01, 100, log=True),
             "strength": Number("Strength", strength, 0.1, 10, log=True),
             "levels": Number("Levels", levels, 1, 8, whole=True, blank="auto"),
             "tol": Number("Tolerance", tol, 1e-6, 0.1, log=True),
@@ -54,10 +64,11 @@ class MethodControls(QWidget):
             ),
         }
         self._fit_row = labelled("Data fit", self.fit)
-        self._rows = {"wavelet": labelled("Wavelet", self.wavelet), **self.numbers, "real": self.real}
+        self._rows = {"wavelet": labelled("Wavelet", self.wavelet), **self.numbers, **self._switches}
         wavelet_row, *others = self._rows.values()
         column(self, [labelled("Method", self.method), wavelet_row, self._fit_row, *others])
-        signals = {"method": self.method.chosen, "wavelet": self.wavelet.chosen, "real": self.real.clicked}
+        signals = {"method": self.method.chosen, "wavelet": self.wavelet.chosen}
+        signals |= {name: switch.clicked for name, switch in self._switches.items()}
         for name, signal in {**signals, **{name: n.changed for name, n in self.numbers.items()}}.items():
             signal.connect(partial(lambda name, value: session.change_options(**{name: value}), name))
         self.fit.chosen.connect(self._choose_fit)
@@ -65,10 +76,15 @@ class MethodControls(QWidget):
     def show_setup(self, setup: Setup, scene: Scene, more: bool) -> None:
         """Show the controls that the method reads. A rare one stays in sight once it has been changed."""
         options, selection = setup.rows()[-1][-1].options, scene.selection
-        names = {key: name for key, name in METHOD_NAMES.items() if key != "l2" or not setup.comparing}
+        names = {
+            key: name for key, name in METHOD_NAMES.items() if key != "l2" or setup.comparison != "patterns"
+        }
         self.method.show_value(options.method, names)
         self.wavelet.show_value(options.wavelet)
-        self.real.setChecked(options.real)
+        for name, switch in self._switches.items():
+            switch.setChecked(bool(getattr(options, name)))
+        in_time = scene.selection.scan.frames > 1
+        applies = {"couple": options.couple is not None, "time_weight": in_time, "open_time": in_time}
         # With many coils no image fits exactly, and the default is already the noise.
         fits = {"default": "Exact", "noise": "Within the noise"}
         fits = fits if scene.main.scan.coils == 1 else {"default": fits["noise"]}
@@ -82,7 +98,9 @@ class MethodControls(QWidget):
         self.numbers["lam"].set_range(1e-4 * selection.peak, 0.5 * selection.peak)
         for name, widget in self._rows.items():
             value = getattr(options, name)
-            wanted = name not in _RARE or more or value != getattr(Options, name)
+            wanted = applies.get(name, True) and (
+                name not in _RARE or more or value != getattr(Options, name)
+            )
             shown = name == fit if name in ("epsilon", "lam") else name in USED_BY[options.method] and wanted
             widget.setVisible(shown)
             if shown and isinstance(widget, Number):

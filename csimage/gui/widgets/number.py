@@ -42,6 +42,10 @@ class Number(QWidget):
         log: equal steps of the slider are equal ratios.
         unit: follows the number; "%" shows a fraction as a percentage.
         blank: the word for None, which is then the slider's first position.
+        inline: all in one row, for a wide bar.
+
+    Attributes:
+        blank_means: what None came to, to be shown after that word.
     """
 
     changed = signal(object)
@@ -57,12 +61,14 @@ class Number(QWidget):
         log: bool = False,
         unit: str = "",
         blank: str = "",
+        inline: bool = False,
     ) -> None:
         super().__init__()
         self._whole, self._log, self._unit, self._blank = whole, log, unit, blank
         self._factor = 100 if unit == "%" else 1
         self.value: float | None = None
-        self.slider, self.field = Slider(), QLineEdit()
+        self.blank_means = ""
+        self.name, self.slider, self.field = label(name), Slider(), QLineEdit()
         self.field.setObjectName("number")
         self.field.setFixedWidth(76)
         self.field.setAlignment(Qt.AlignmentFlag.AlignRight)
@@ -71,12 +77,29 @@ class Number(QWidget):
         layout = QGridLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
-        layout.addWidget(label(name), 0, 0)
-        layout.addWidget(self.field, 0, 1)
-        layout.addWidget(self.slider, 1, 0, 1, 2)
+        layout.addWidget(self.name, 0, 0)
+        layout.addWidget(self.field, 0, 1 + inline)
+        if inline:
+            layout.setHorizontalSpacing(10)
+            layout.addWidget(self.slider, 0, 1)
+        else:
+            layout.addWidget(self.slider, 1, 0, 1, 2)
         self.set_range(low, high)
         self.slider.valueChanged.connect(self._slid)
         self.field.editingFinished.connect(self._typed)
+
+    def set_name(self, name: str) -> None:
+        """Call it something else."""
+        self.name.setText(name)
+        for widget in (self, self.slider, self.field):
+            widget.setAccessibleName(name)
+
+    def count(self, name: str, size: int) -> None:
+        """Make it pick one of so many things, from 0; with fewer than two, hide it."""
+        self.setVisible(size > 1)
+        if size > 1:
+            self.set_name(f"{name}, 0 to {size - 1}")
+            self.set_range(0, size - 1)
 
     def set_range(self, low: float, high: float) -> None:
         """Set the values at the slider's ends."""
@@ -91,7 +114,8 @@ class Number(QWidget):
         self.value = value
         if not self.field.isModified():
             number = "" if value is None else f"{value:.0f}" if self._whole else f"{value * self._factor:.4g}"
-            self.field.setText(self._blank if value is None else number + self._unit)
+            blank = f"{self._blank} ({self.blank_means})" if self.blank_means else self._blank
+            self.field.setText(blank if value is None else number + self._unit)
         # Several positions can round to one value; moving back to the first would trap the arrow keys.
         if not self.slider.isSliderDown() and self._value_at(self.slider.value()) != value:
             with QSignalBlocker(self.slider):
@@ -132,7 +156,9 @@ class Number(QWidget):
         try:
             value: float | None = float(text) / self._factor
         except ValueError:
-            value = None if self._blank and text.lower() in ("", self._blank) else self.value
+            value = (
+                None if self._blank and text.lower().partition(" ")[0] in ("", self._blank) else self.value
+            )
         if value is not None and not math.isfinite(value):
             value = self.value
         self._offer(round(value) if self._whole and value is not None else value)

@@ -16,8 +16,16 @@ _TIPS = {
     "psf": "What the mask makes of one bright point. A side lobe near 1 is a copy that cannot be undone.",
     "baseline": "The image of least energy that fits the samples: missing ones are taken as zero.",
     "result": "The chosen method's image. Higher PSNR (dB) and SSIM mean closer to the original.",
+    "estimate": "The likely error of each pixel, worked out from the samples alone.",
+    "coil": "What this coil sees by itself, with missing samples taken as zero.",
+    "map": "How strongly this coil sees each place, worked out from the centre of k-space.",
     "pinned": "An earlier result, kept for comparison.",
 }
+
+
+def header_height(width: int, height: int) -> int:
+    """For a pane of this size: the words grow with the picture, to be read from the back of a room."""
+    return min(max(min(width // 13, height // 12), 24), 60)
 
 
 class Header(QWidget):
@@ -34,7 +42,7 @@ class Header(QWidget):
         shown = (picture.title, picture.caption, picture.role, theme)
         if shown != (self.title, self.caption, self._role, self._theme):
             self.title, self.caption, self._role, self._theme = shown
-            self.setToolTip(tooltip(f"{picture.title}. {_TIPS[picture.role.removeprefix('regular_')]}"))
+            self.setToolTip(tooltip(f"{picture.title}. {_TIPS[picture.role.removeprefix('rival_')]}"))
             self.setAccessibleName(f"{picture.title}, {picture.caption}")
             self.update()
 
@@ -54,10 +62,12 @@ class Header(QWidget):
                 painter.drawEllipse(QPointF(space.left() + height / 6, height / 2), height / 6, height / 6)
                 space.setLeft(space.left() + height / 3 + 7)
             scored = self._role not in ("original", "kspace", "psf")
-            # Where room is short, the caption's second half goes before the title is cut.
+            # Where room is short, the caption's second half, or all but a score, goes before the title is cut.
             room = space.width() - QFontMetrics(bold).horizontalAdvance(self.title) - 10
             fits = QFontMetrics(plain).horizontalAdvance(self.caption) <= room
             caption = self.caption if fits else self.caption.split(" · ")[0]
+            if not scored and QFontMetrics(plain).horizontalAdvance(caption) > room:
+                caption = ""
             painter.setFont(plain)
             painter.setPen(QColor(self._theme.text if scored else self._theme.muted))
             painter.drawText(space, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter, caption)
@@ -76,12 +86,11 @@ class Pane(QWidget):
         self.header, self.canvas = Header(), Canvas(links)
         column(self, [self.header, self.canvas], 0)
 
-    def show_picture(self, picture: Picture, pixel_ratio: float, theme: Theme) -> None:
+    def show_picture(self, picture: Picture, theme: Theme) -> None:
         """Show a picture and its words."""
         self.header.show_picture(picture, theme)
         self.canvas.setAccessibleName(picture.title)
-        self.canvas.show_picture(picture, pixel_ratio)
+        self.canvas.show_picture(picture)
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
-        # The words grow with the picture, to be read from the back of a room.
-        self.header.setFixedHeight(min(max(min(self.width() // 17, self.height() // 13), 26), 38))
+        self.header.setFixedHeight(header_height(self.width(), self.height()))

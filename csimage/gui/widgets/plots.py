@@ -1,4 +1,4 @@
-"""The two small plots: the duality gap, and the profile along a row."""
+"""The small plots: the duality gap, and values along a line or through time."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import pyqtgraph as pg
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QFont
 
-from csimage.gui.model.pictures import Picture, Screen
+from csimage.gui.model.pictures import ColourScale, Screen
 from csimage.gui.widgets.inputs import explain
 from csimage.gui.widgets.theme import Theme
 
@@ -26,7 +26,7 @@ class Plot(pg.PlotWidget):
         explain(self, name, tip)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setAcceptDrops(False)
-        self.setMinimumHeight(96)
+        self.setMinimumHeight(80)
         self.setMaximumHeight(200)
         self.hideButtons()
         self.setMouseEnabled(False, False)
@@ -90,7 +90,7 @@ class GapPlot(Plot):
             if run.gaps:
                 x, gaps = np.array(run.gaps[:: -(len(run.gaps) // _MOST_POINTS + 1)][::-1]).T
                 other = run not in (screen.scene.main, screen.pinned)
-                pen = pg.mkPen(theme.regular_result if other else colour, width=2)
+                pen = pg.mkPen(theme.rival_result if other else colour, width=2)
                 curves.append((x, np.log10(np.clip(np.nan_to_num(gaps, nan=1), _LEAST_GAP, 1)), pen))
         goal = math.log10(max(screen.scene.main.job.options.tol, _LEAST_GAP))
         bottom = min(math.floor(goal) - 1, -2)
@@ -105,24 +105,26 @@ class GapPlot(Plot):
 
 
 class ProfilePlot(Plot):
-    """The values along one row of several pictures."""
+    """Lines of values from several pictures that share a scale."""
 
-    def __init__(self) -> None:
-        super().__init__("Line profile", "The values along the row under the cursor.", 90)
+    def __init__(self, name: str, tip: str) -> None:
+        super().__init__(name, tip, 90)
 
-    def show_row(self, pictures: Sequence[Picture], y: int, x: int, theme: Theme) -> None:
-        """Draw row `y` of pictures that share a scale, and mark column `x`."""
-        curves = []
-        for picture in pictures:
-            assert picture.shades is not None
-            shades = np.clip(picture.shades[y], -0.02, 1.2)
-            pen = pg.mkPen(theme.colour(picture.role) or theme.original, width=1)
-            curves.append((np.arange(shades.size), shades, pen))
-        last, scale = curves[0][0].size - 1, pictures[0].scale
+    def show_lines(
+        self, lines: Sequence[np.ndarray], colours: Sequence[str], scale: ColourScale, mark: int
+    ) -> None:
+        """Draw each line in its colour, and mark one position."""
+        last = len(lines[0]) - 1
         self.set_axis("left", 0, 1.15, [(shade, _short(scale.value(shade))) for shade in (0, 1)])
         self.set_axis("bottom", 0, max(last, 1) * 1.03, [(n, str(n)) for n in (0, (last + 1) // 2, last)])
-        self.guide.setValue(x)
-        self.set_curves(curves)
+        self.guide.setValue(mark)
+        shades = [np.clip(scale.shades(line), -0.02, 1.2) for line in lines]
+        self.set_curves(
+            [
+                (np.arange(last + 1), each, pg.mkPen(colour))
+                for each, colour in zip(shades, colours, strict=True)
+            ]
+        )
 
 
 def _short(value: float) -> str:

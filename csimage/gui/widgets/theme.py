@@ -11,7 +11,7 @@ from PyQt6.QtWidgets import QWidget
 
 # Pictures lie on near-black in both themes: a bright surround hides faint detail.
 CANVAS = "#0a0c0f"
-MARKER = "#6cb2ff"
+MARKER, REGION = "#6cb2ff", "#ffd866"
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ class Theme:
     baseline: str
     result: str
     pinned: str
-    regular_baseline: str
-    regular_result: str
+    rival_baseline: str
+    rival_result: str
 
     def colour(self, role: str) -> str | None:
         """The colour of a picture's curve; None for those that have no curve."""
@@ -46,19 +46,22 @@ DARK = Theme(
     window="#14171c", panel="#1d2128", field="#292e37", border="#3a414d", text="#e8ebf0", muted="#9aa4b2",
     accent="#5aa7ff", on_accent="#08121f", tint="#1e3350", warning="#f2c063", alarm="#ffb4ab",
     alarm_tint="#4a1f20", original="#c9d0da", baseline="#f2a34e", result="#5aa7ff", pinned="#62d2a2",
-    regular_baseline="#f0799a", regular_result="#62d2a2",
+    rival_baseline="#f0799a", rival_result="#62d2a2",
 )  # fmt: skip
 LIGHT = Theme(
     window="#e7eaef", panel="#ffffff", field="#f1f3f6", border="#cbd1da", text="#1a1f27", muted="#5b6574",
     accent="#1668d6", on_accent="#ffffff", tint="#dce9fb", warning="#8a5a00", alarm="#8c1d18",
     alarm_tint="#fbdedb", original="#48515e", baseline="#d9770b", result="#1668d6", pinned="#11946a",
-    regular_baseline="#cf3468", regular_result="#11946a",
+    rival_baseline="#cf3468", rival_result="#11946a",
 )  # fmt: skip
 
 _STYLE = """
 QWidget {{ font-size: 13px; color: {text}; }}
 QWidget:disabled {{ color: {muted}; }}
 QMainWindow, QDialog {{ background: {window}; }}
+#transport {{ background: {panel}; border-top: 1px solid {border}; }}
+QProgressBar {{ background: {field}; border: none; border-radius: 3px; }}
+QProgressBar::chunk {{ background: {accent}; border-radius: 3px; }}
 QMenuBar, QStatusBar, QToolBar, #side, #side > QWidget > QWidget {{ background: {panel}; border: none; }}
 QMenuBar::item {{ padding: 4px 10px; background: transparent; }}
 QMenuBar::item:selected, QMenu::item:selected {{ background: {tint}; border-radius: 4px; }}
@@ -74,7 +77,7 @@ QToolTip {{ background: {panel}; color: {text}; border: 1px solid {border}; padd
 #name {{ font-size: 15px; font-weight: bold; }}
 #muted {{ color: {muted}; font-size: 12px; }}
 #warning {{ color: {warning}; font-size: 12px; }}
-#lesson {{ background: {tint}; border-radius: 4px; padding: 8px 12px; font-size: 14px; }}
+#lesson {{ background: {tint}; border-radius: 4px; padding: 6px 10px; }}
 #problem {{ background: {alarm_tint}; border-radius: 4px; }}
 #problem QLabel {{ color: {alarm}; }}
 #problem QToolButton {{ color: {alarm}; background: transparent; border-color: {alarm}; }}

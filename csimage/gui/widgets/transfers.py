@@ -12,12 +12,15 @@ from csimage import data
 from csimage.errors import InputError
 from csimage.figures.output import FIGURE_SUFFIXES
 from csimage.gui.model import exports, reproduce
+from csimage.gui.model.pictures import Screen
 from csimage.gui.model.preferences import Preferences
+from csimage.gui.model.scene import Scene
 from csimage.gui.model.session import Session
 from csimage.gui.model.setup import stem_of
 from csimage.gui.widgets import dialogs
 from csimage.gui.widgets.actions import Actions
 from csimage.gui.widgets.inputs import tooltip
+from csimage.gui.widgets.stage import Stage
 
 _MASK_SUFFIXES = (".npy", ".mat", ".cfl", ".png")
 
@@ -38,11 +41,11 @@ class Transfers:
     """
 
     def __init__(
-        self, window: QWidget, session: Session, actions: Actions, preferences: Preferences, masks: Path
+        self, stage: Stage, session: Session, actions: Actions, preferences: Preferences, masks: Path
     ) -> None:
-        self._window, self._session, self._preferences, self._masks = window, session, preferences, masks
+        self._stage, self._session, self._preferences, self._masks = stage, session, preferences, masks
         self._export_folder = Path().absolute()
-        self.recent = QMenu("Open Re&cent", window)
+        self.recent = QMenu("Open Re&cent", stage)
         self.recent.setToolTipsVisible(True)
         self.recent.aboutToShow.connect(self._list_recent)
         images = (".npy", *(suffix for suffix in data.WRITABLE_SUFFIXES if suffix != ".npy"))
@@ -52,14 +55,22 @@ class Transfers:
             "import mask": partial(self._open, "Import Mask", self._import_mask),
             "read as": self._read_as,
             "export result": partial(self._export, "result", images, exports.write_result),
+            "export whole": partial(self._export, "volume", images, session.exports.write_whole),
+            "copy picture": self._copy_picture,
             "export mask": partial(self._export, "mask", _MASK_SUFFIXES, exports.write_mask),
-            "export figure": partial(self._export, "figure", FIGURE_SUFFIXES, exports.write_figure),
+            "export figure": lambda: self._export(
+                "figure", FIGURE_SUFFIXES, partial(exports.write_figure, stage.visible())
+            ),
             "copy command": partial(self._copy, "command", reproduce.as_command),
             "copy python": partial(self._copy, "script", reproduce.as_python),
             **{f"sample:{name}": partial(session.open, f"sample:{name}") for name in data.SAMPLES},
         }
         for name, command in commands.items():
             actions[name].triggered.connect(lambda _, command=command: command())
+
+    @property
+    def _window(self) -> QWidget:
+        return self._stage.window() or self._stage
 
     def ask_any_question(self) -> None:
         """Put the session's question to the user, if it has one."""
@@ -101,31 +112,42 @@ class Transfers:
         clear.triggered.connect(lambda _: self._preferences.recent.clear())
         self.recent.addAction(clear)
 
-    def _export(self, what: str, suffixes: Sequence[str], write: exports.Writer) -> None:
+    def _export(
+        self, what: str, suffixes: Sequence[str], write: Callable[[Screen, Path], str | None]
+    ) -> None:
         def chosen(path: Path, replace: bool) -> None:
             screen = self._session.display.screen
             assert screen is not None
             self._export_folder = path.parent
-            unfinished = "" if screen.scene.finished or what == "mask" else ", with the solver still running"
-            message = f"Saved the {what} as {path}{unfinished}"
-            self._session.exports.write(lambda: exports.export(write, screen, path, replace=replace), message)
+
+            def task() -> str | None:
+                exports.check(screen.scene, path, replace=replace)
+                return write(screen, path)
+
+            settled = screen.scene.finished or what in ("mask", "volume")
+            self._session.exports.write(
+                task, f"Saved the {what} as {path}" + ", with the solver still running" * (not settled)
+            )
 
         assert self._session.setup is not None
         stem = self._export_folder / f"{stem_of(self._session.setup.source)}-{what}"
         dialogs.ask_to_save(self._window, f"Export {what.capitalize()}", stem, suffixes, chosen)
 
-    def _copy(self, what: str, compose: reproduce.Composer) -> None:
+    def _copy_picture(self) -> None:
+        if clipboard := QGuiApplication.clipboard():
+            image, title = self._stage.snapshot()
+            clipboard.setImage(image)
+            self._session.notices.say(f"Copied the picture: {title}")
+
+    def _copy(self, what: str, compose: Callable[[Scene, reproduce.Attachments], str]) -> None:
         scene, clipboard = self._session.scene, QGuiApplication.clipboard()
         if scene is None or clipboard is None:
             return
+        attachments = reproduce.Attachments(self._masks)
         try:
-            text, mask_file = compose(scene, self._masks)
+            clipboard.setText(compose(scene, attachments))
         except InputError as error:
             self._session.notices.report(error)
             return
-        clipboard.setText(text)
-        if mask_file is None:
-            self._session.notices.say(f"Copied the {what}")
-        else:
-            message = f"Copied the {what}, and saved its mask as {mask_file}"
-            self._session.exports.write(lambda: reproduce.save_mask(scene, mask_file), message)
+        saved = "".join(f", and saved what it reads as {path}" for path in attachments.arrays)
+        self._session.exports.write(attachments.save, f"Copied the {what}{saved}")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from PyQt6.QtCore import QObject
 
+from csimage.gui.model.pictures import Block
 from csimage.gui.widgets.inputs import signal
 
 _MOST_ZOOM = 128.0
@@ -45,14 +46,31 @@ class Levels:
 
 
 class Viewport(QObject):
-    """The zoom of each space, and the levels of each kind of scale."""
+    """The zoom of each space and the levels of each kind of scale, which signal `changed`; and these, `probed`.
 
-    changed = signal()
+    Attributes:
+        down: the profile runs down a column, and not along a row.
+        region: the part of the images that is measured, if any. While there is one, dragging draws it anew.
+    """
+
+    changed, probed = signal(), signal()
 
     def __init__(self) -> None:
         super().__init__()
         self.zooms: defaultdict[str, Zoom] = defaultdict(Zoom)
         self.levels: defaultdict[str, Levels] = defaultdict(Levels)
+        self.down = False
+        self.region: Block | None = None
+
+    def set_down(self, down: bool) -> None:
+        """Turn the profile."""
+        self.down = down
+        self.probed.emit()
+
+    def set_region(self, region: Block | None) -> None:
+        """Measure another part of the images, or none."""
+        self.region = region
+        self.probed.emit()
 
     def set_zoom(self, space: str, zoom: Zoom) -> None:
         """Move every pane that shows this space."""

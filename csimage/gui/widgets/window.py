@@ -1,28 +1,28 @@
 """The main window: it lays the parts out, and refreshes them whenever the session has news."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import QByteArray, QEvent, QSize, Qt, QTimer
-from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
-from PyQt6.QtWidgets import QFrame, QMainWindow, QScrollArea, QWidget
+from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication, QKeyEvent
+from PyQt6.QtWidgets import QAbstractButton, QFrame, QMainWindow, QScrollArea, QWidget
 
-from csimage.gui.model.pictures import VIEWS
 from csimage.gui.model.preferences import THEMES, Preferences
 from csimage.gui.model.session import Session
 from csimage.gui.model.setup import Setup, is_sample, title_of
-from csimage.gui.widgets import dialogs, theme
+from csimage.gui.widgets import commands, dialogs, theme
 from csimage.gui.widgets.actions import TOOLS, make_actions, menu_bar, toolbar
 from csimage.gui.widgets.controls import Controls
-from csimage.gui.widgets.inputs import row, signal, window_title
+from csimage.gui.widgets.inputs import column, row, signal, window_title
 from csimage.gui.widgets.inspector import Inspector
 from csimage.gui.widgets.stage import Stage
 from csimage.gui.widgets.status import Status
 from csimage.gui.widgets.transfers import Transfers, dropped_source
+from csimage.gui.widgets.transport import Transport
 
 _FIRST_SIZE = QSize(1440, 900)
 _PANEL_WIDTH = 236
-_ZOOM_STEP = 1.5
 # Plots cost more to draw than pictures do, so during a run they follow a little behind.
 _PLOT_DELAY_MS = 70
 
@@ -49,6 +49,7 @@ class MainWindow(QMainWindow):
         super().__init__()
         self._awaited = False
         self._adopted: Setup | None = None
+        self._region_place: object = None
         self._news.connect(self.refresh, Qt.ConnectionType.QueuedConnection)
         self._plots_due = QTimer(self)
         self._plots_due.setSingleShot(True)
@@ -56,13 +57,18 @@ class MainWindow(QMainWindow):
         self.preferences = Preferences.read(folder / "window.json")
         self.session = Session(self._notify, source)
         self.commands = make_actions(self)
-        self.transfers = Transfers(self, self.session, self.commands, self.preferences, folder / "masks")
         self.controls, self.stage = Controls(self.session, self.commands), Stage(self.session)
-        self.inspector, self.status = Inspector(self.stage.links), Status(self.commands["stop"])
+        self.transfers = Transfers(
+            self.stage, self.session, self.commands, self.preferences, folder / "masks"
+        )
+        self.inspector = Inspector(self.stage.links, self.commands["down"])
+        self.status = Status(self.commands["stop"], self.session.exports.cancel)
+        self.transport, middle = Transport(self.session, self.commands), QWidget()
+        column(middle, [self.stage, self.transport], 0).setStretch(0, 1)
         self._panels = [_side_panel(self.controls), _side_panel(self.inspector)]
         self.setMenuBar(menu_bar(self, self.commands, self.transfers.recent))
         self.addToolBar(toolbar(self, self.commands))
-        self.setCentralWidget(row([self._panels[0], self.stage, self._panels[1]], 0))
+        self.setCentralWidget(row([self._panels[0], middle, self._panels[1]], 0))
         self.setStatusBar(self.status)
         self.setWindowTitle("csimage")
         self.setWindowIcon(theme.icon())
@@ -74,41 +80,21 @@ class MainWindow(QMainWindow):
             self.resize(_FIRST_SIZE.boundedTo(screen.availableSize() * 0.9) if screen else _FIRST_SIZE)
             if self.size() != _FIRST_SIZE:
                 self.setWindowState(Qt.WindowState.WindowMaximized)
-        self.stage.setFocus()
 
     def _connect(self) -> None:
-        session, stage = self.session, self.stage
-        commands: dict[str, Callable[[bool], object]] = {
-            "quit": lambda _: self.close(),
-            "undo": lambda _: session.masks.undo(),
-            "redo": lambda _: session.masks.redo(),
-            "reseed": lambda _: session.reseed(),
-            "previous slice": lambda _: session.step_slice(-1),
-            "next slice": lambda _: session.step_slice(1),
-            "stop": lambda _: session.notices.dismiss() if session.notices.problem else session.stop(),
-            "lesson": session.compare,
-            "pin": session.display.pin,
-            "zoom in": lambda _: stage.magnify(_ZOOM_STEP),
-            "zoom out": lambda _: stage.magnify(1 / _ZOOM_STEP),
-            "reset view": lambda _: stage.reset(),
-            "full screen": lambda _: self.setWindowState(
-                self.windowState() ^ Qt.WindowState.WindowFullScreen
-            ),
-            "help": lambda _: dialogs.show_help(self),
-            "about": lambda _: dialogs.show_about(self),
+        commands.connect(self.commands, self.session, self.stage, self.controls, self.transport)
+        own: dict[str, Callable[[], object]] = {
+            "quit": self.close,
+            "full screen": lambda: self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen),
+            "help": partial(dialogs.show_help, self),
+            "about": partial(dialogs.show_about, self),
+            **{name: partial(self._set_theme, name) for name in THEMES},
+            **dict.fromkeys([*TOOLS, "wipe", "panels", "region", "play", "reset view"], self._notify),
         }
-        for name, command in commands.items():
-            self.commands[name].triggered.connect(command)
-        for view in VIEWS:
-            self.commands[view].triggered.connect(lambda _, view=view: session.display.look(view))
-        for name in THEMES:
-            self.commands[name].triggered.connect(lambda _, name=name: self._set_theme(name))
-        for name in (*TOOLS, "wipe", "panels"):
-            self.commands[name].triggered.connect(self._notify)
-        self.commands["paint"].triggered.connect(self._uncover_kspace)
-        self.commands["erase"].triggered.connect(self._uncover_kspace)
+        for name, command in own.items():
+            self.commands[name].triggered.connect(lambda _, command=command: command())
         self.controls.rearranged.connect(self._notify)
-        stage.pointed.connect(self.inspector.point)
+        self.stage.pointed.connect(self.inspector.point)
         if hints := QGuiApplication.styleHints():
             hints.colorSchemeChanged.connect(self._follow_desktop)
 
@@ -122,25 +108,42 @@ class MainWindow(QMainWindow):
         """Take in the session's news, and show its state."""
         self._awaited = False
         self.session.poll()
-        screen = self.session.display.screen
+        screen, focused = self.session.display.screen, self.focusWidget()
         if screen and not (self._adopted and screen.scene.setup.volume is self._adopted.volume):
             self._adopt(screen.scene.setup)
-        self._refresh_commands()
+        commands.refresh(self.commands, self.session)
+        presenting = not self.commands["panels"].isChecked()
         self.controls.refresh()
+        self.transport.refresh(presenting)
         self.stage.refresh(self._theme, self.controls.brush.value, self.commands["wipe"].isChecked())
+        self._refresh_region()
         self.status.refresh(self.session)
         for panel in self._panels:
-            panel.setVisible(self.commands["panels"].isChecked())
+            panel.setVisible(not presenting)
         self.inspector.setVisible(screen is not None)
-        if not self.session.busy:
+        # Qt hands the keyboard from a widget that hides to the next, which may be a box that takes every key.
+        if focused is None or focused is not self.focusWidget() or not focused.isVisibleTo(self):
+            self.stage.take_focus()
+        if not (self.session.busy or self.commands["play"].isChecked()):
             self._refresh_inspector()
         elif not self._plots_due.isActive():
             self._plots_due.start(_PLOT_DELAY_MS)
         if self.isVisible():
             self.transfers.ask_any_question()
 
+    def _refresh_region(self) -> None:
+        """A region starts in the middle, and again whenever the pictures are turned or replaced."""
+        screen, place = self.session.display.screen, None
+        if screen and self.commands["region"].isChecked():
+            shape = screen.scene.main.scan.image_shape[-2:]
+            place = (shape[::-1] if screen.look.orientation.transposed else shape, screen.look.orientation)
+        if place != self._region_place:
+            self._region_place = place
+            spans = [slice(size * 7 // 16, size * 9 // 16 + 1) for size in place[0]] if place else []
+            self.stage.links.set_region((spans[0], spans[1]) if spans else None)
+
     def _refresh_inspector(self) -> None:
-        if self.session.display.screen is not None:
+        if self.session.display.screen is not None and not self._panels[1].isHidden():
             self.inspector.show_screen(self.session.display.screen)
 
     def _adopt(self, setup: Setup) -> None:
@@ -149,34 +152,6 @@ class MainWindow(QMainWindow):
         self.stage.forget()
         if not is_sample(setup.source):
             self.preferences.remember(setup.source)
-
-    def _refresh_commands(self) -> None:
-        session, screen = self.session, self.session.display.screen
-        shown, lesson = screen is not None, bool(session.setup and session.setup.comparing)
-        slices = len(screen.scene.selection.volume) if screen else 0
-        enabled = {
-            **dict.fromkeys(["export result", "export mask", "export figure", "import mask"], shown),
-            **dict.fromkeys(["copy command", "copy python", "wipe"], shown),
-            **dict.fromkeys(["paint", "erase", "pin"], shown and not lesson),
-            **dict.fromkeys(["previous slice", "next slice"], slices > 1),
-            "undo": bool(session.masks.earlier) and not lesson,
-            "redo": bool(session.masks.later) and not lesson,
-            "read as": screen is not None and not is_sample(screen.scene.setup.source),
-            "error": screen is not None and screen.scene.main.scan.reference is not None,
-            "lesson": screen is not None and screen.scene.selection.scan.is_full,
-        }
-        for name, applies in enabled.items():
-            self.commands[name].setEnabled(applies)
-        self.commands["lesson"].setChecked(lesson)
-        self.commands["pin"].setChecked(session.display.pinned is not None and not lesson)
-        self.commands[
-            session.display.view if enabled.get(session.display.view, True) else VIEWS[0]
-        ].setChecked(True)
-        if lesson:
-            self.commands["move"].setChecked(True)
-
-    def _uncover_kspace(self) -> None:
-        self.commands["wipe"].setChecked(False)
 
     def _set_theme(self, name: str) -> None:
         self.preferences.theme, self._theme = name, theme.choose(name)
@@ -187,6 +162,21 @@ class MainWindow(QMainWindow):
 
     def _follow_desktop(self) -> None:
         self._set_theme(self.preferences.theme)
+
+    def event(self, event: QEvent | None) -> bool:
+        if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
+            # Space plays the film, unless it is meant for a button that has the keyboard.
+            if event.key() == Qt.Key.Key_Space and isinstance(self.focusWidget(), QAbstractButton):
+                event.accept()
+                return True
+        return super().event(event)
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        """Enter in a number's box comes here next, and gives the keyboard back to the pictures."""
+        if event is not None and event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.stage.take_focus()
+        else:
+            super().keyPressEvent(event)
 
     def changeEvent(self, event: QEvent | None) -> None:
         if event is not None and event.type() == QEvent.Type.WindowStateChange:

@@ -44,7 +44,9 @@ class WipeCanvas(Canvas):
     def _grabs(self, event: QMouseEvent) -> bool:
         """With nothing to pan, a drag anywhere moves the divider."""
         whole = self.picture is not None and self.links.zooms[self.picture.space].factor == 1
-        return whole or abs(event.position().x() - self.divider * self.width()) <= _REACH
+        return (whole and not self.links.region) or abs(
+            event.position().x() - self.divider * self.width()
+        ) <= _REACH
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         super().mousePressEvent(event)
@@ -97,7 +99,7 @@ class Wipe(QWidget):
             for side in ("Left", "Right")
         ]
         self._headers = [Header(), Header()]
-        self._shown: tuple[tuple[Picture, ...], float, theme.Theme] | None = None
+        self._shown: tuple[tuple[Picture, ...], theme.Theme] | None = None
         self._roles: list[str] = []
         column(self, [row(self._headers, 4), self.canvas, row(self.sides, 4)], 0).insertSpacing(2, 4)
         for side in self.sides:
@@ -107,9 +109,9 @@ class Wipe(QWidget):
         if self._shown is not None:
             self.show_pictures(*self._shown)
 
-    def show_pictures(self, pictures: tuple[Picture, ...], pixel_ratio: float, colours: theme.Theme) -> None:
+    def show_pictures(self, pictures: tuple[Picture, ...], colours: theme.Theme) -> None:
         """Offer these pictures. The last two are chosen whenever the set of them changes."""
-        self._shown = (pictures, pixel_ratio, colours)
+        self._shown = (pictures, colours)
         roles = [picture.role for picture in pictures]
         last = len(pictures) - 1
         chosen = [side.value for side in self.sides] if roles == self._roles else [max(last - 1, 0), last]
@@ -119,4 +121,4 @@ class Wipe(QWidget):
             side.show_value(index, {at: f"{name}: {picture.title}" for at, picture in enumerate(pictures)})
             header.show_picture(pictures[index], colours)
         self.canvas.right = pictures[chosen[1]]
-        self.canvas.show_picture(pictures[chosen[0]], pixel_ratio)
+        self.canvas.show_picture(pictures[chosen[0]])
