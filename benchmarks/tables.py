@@ -38,7 +38,7 @@ def main() -> None:
             header = ",".join(f"c{column}" for column in range(shape[1])) if has_header else ""
             values = 255 * np.random.default_rng(0).random(shape)
             np.savetxt(path, values, spelling, ",", header=header, comments="")
-            theirs = partial(np.loadtxt, path, delimiter=",", skiprows=has_header, ndmin=2)
+            theirs = partial(np.loadtxt, path, delimiter=",", skiprows=int(has_header), ndmin=2)
             ours = partial(variables, path)
             np.testing.assert_array_equal(read_table(path).numbers, theirs())
             seconds = best_times({"ours": ours, "theirs": theirs}, repeats=2)

@@ -73,13 +73,7 @@ def to_numbers(cells: Sequence[list[str]], decimal: str) -> np.ndarray:
     """Rows of text as floats, with NaN for whatever is not a real number."""
     numbers = np.empty((len(cells), len(cells[0])))
     for target, row in zip(numbers, cells, strict=True):
-        try:
-            # Python alone reads 1_000 as a number.
-            if decimal != "." or "_" in "".join(row):
-                raise ValueError
-            target[:] = list(map(float, row))
-        except ValueError:
-            target[:] = [_number(cell, decimal) for cell in row]
+        target[:] = [_number(cell, decimal) for cell in row]
     return numbers
 
 
@@ -101,6 +95,12 @@ def _plain(cell: str) -> str:
 
 
 def _number(cell: str, decimal: str) -> float:
+    # Most cells are plain. Python alone reads 1_000 as a number.
+    if "_" not in cell and (decimal == "." or "." not in cell):
+        try:
+            return float(cell if decimal == "." else cell.replace(",", "."))
+        except ValueError:
+            pass
     plain = _plain(cell).lower()
     if _SPELLINGS[decimal].fullmatch(plain):
         digits = plain.replace(" ", "").replace("," if decimal == "." else ".", "")

@@ -27,6 +27,7 @@ _WEAK_STATISTIC = re.compile(r"(min(imum)?|max(imum)?|count|n|sd|sem?|var(iance)
 # A reading with words or signs around it: "about 15.2", "<5", "12 kg", "#DIV/0!".
 _SPOILT_NUMBER = re.compile(r"\d[.,]\d|^[<>~≈≤≥]\s*\d|^-?\d+\s*[^\d\s/]|^#")
 _ROWS_SAMPLED = 1000
+_CELLS_SAMPLED = 50_000
 
 
 class _TypicalRow:
@@ -82,7 +83,7 @@ def find_body(
         raise InputError("it holds no rows of data: export it again")
     start = [cells for _, cells in rows[:_ROWS_SAMPLED]]
     width = usual_width([cells for cells in start if short_rows and len(cells) > 1] or start)
-    middle = rows[len(rows) // 2 :][:_ROWS_SAMPLED]
+    middle = rows[len(rows) // 2 :][: min(_ROWS_SAMPLED, 2 + _CELLS_SAMPLED // width)]
     typical = _TypicalRow([cells for _, cells in middle if len(cells) == width])
     first, last = _first_of_data(start, typical, width), len(rows)
     while last - 1 > first and width > 1 and _is_remark(rows[last - 1][1], typical):
