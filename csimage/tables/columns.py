@@ -21,7 +21,7 @@ class Column:
     read_cells: Callable[[], list[str]]
     numbers: np.ndarray
     filled: np.ndarray
-    lines: tuple[int, ...]
+    lines: Sequence[int]
 
     @property
     def name(self) -> str:

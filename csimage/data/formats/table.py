@@ -41,7 +41,7 @@ class Table:
     read_cells: Callable[[], list[list[str]]]
     numbers: np.ndarray
     empty: np.ndarray
-    lines: tuple[int, ...]
+    lines: Sequence[int]
     notes: tuple[str, ...] = ()
     blank_lines: tuple[int, ...] = ()
 
@@ -95,7 +95,7 @@ def _read_large_matrix(file: Path) -> Table | None:
     if matrix is None or find_row_of_sums(matrix.numbers) is not None:
         return None
     notes: list[str] = []
-    header, first, width = None, matrix.lines[0], matrix.numbers.shape[1]
+    header, first, width = None, len(matrix.above) + 1, matrix.numbers.shape[1]
     if matrix.above:
         # The careful way needs only some rows of the right width to tell a header from titles.
         zeros = [(first + at, ["0"] * width) for at in range(len(matrix.above) + 2)]
@@ -112,7 +112,7 @@ def _read_large_matrix(file: Path) -> Table | None:
         notes.append(_THOUSANDS_NOTE)
     blank = (*(at for at, line in enumerate(matrix.above, 1) if line.isspace()), *matrix.blank_lines)
     numbers = matrix.numbers
-    return Table(header, read_cells, numbers, np.isnan(numbers), tuple(matrix.lines), tuple(notes), blank)
+    return Table(header, read_cells, numbers, np.isnan(numbers), matrix.lines, tuple(notes), blank)
 
 
 def write_table(path: PathLike, header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:

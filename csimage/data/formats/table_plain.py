@@ -1,7 +1,7 @@
 """A large table of nothing but numbers, read by NumPy a line at a time. Any other takes the careful way."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
@@ -23,15 +23,21 @@ class PlainMatrix:
     Attributes:
         above: the lines before the first that holds only numbers.
         sample: the first rows as text, cut short if they are long.
-        lines, blank_lines: the numbers, from 1, of the lines with a row and of those without.
+        blank_lines: the numbers, from 1, of the lines below those that hold no row.
     """
 
     separator: str
     above: list[str]
     sample: list[str]
-    lines: list[int] = field(default_factory=list)
     blank_lines: list[int] = field(default_factory=list)
     numbers: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+
+    @property
+    def lines(self) -> Sequence[int]:
+        """Each row's line."""
+        first, blank = len(self.above) + 1, set(self.blank_lines)
+        every = range(first, first + len(self.numbers) + len(blank))
+        return tuple(line for line in every if line not in blank) if blank else every
 
     def cells(self, line: str) -> list[str]:
         """One line's cells."""
@@ -76,7 +82,6 @@ def _read_rows(above: list[str], first: list[str], rest: Iterator[str]) -> Plain
                 continue
             if has_commas and "." in line:
                 raise ValueError("points among decimal commas")
-            matrix.lines.append(number)
             row = line.rstrip("\n ").removesuffix(separator) if ends_in_separator else line
             yield row.replace(",", ".") if has_commas else row
 
