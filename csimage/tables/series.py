@@ -119,7 +119,7 @@ def read_series(
 def _count_repeats(table: Table, firsts: np.ndarray, chosen: Sequence[Column]) -> int:
     """How many rows repeat an earlier one's time, once it is known that they repeat its values too."""
     repeats = np.flatnonzero(firsts != np.arange(len(firsts)))
-    for row in repeats:
+    for row in repeats.tolist():
         if not all(len(np.unique(c.numbers[[row, firsts[row]]])) == 1 for c in chosen):
             lines = f"lines {table.lines[firsts[row]]} and {table.lines[row]}"
             cure = "keep one row for each time, or name the right column with {}"
