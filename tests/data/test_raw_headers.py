@@ -35,6 +35,7 @@ def header_for(shape, **more):
     [
         ((64, 29), (64, 29), (460, 205), (64, 54), (230, 194), (54, 64)),  # interpolated and oversampled
         ((48, 20), (48, 20), (400, 220), (48, 48), (200, 200), (48, 48)),
+        ((48, 36), (48, 36), (400, 200), (48, 48), (200, 200), (48, 48)),
         ((40, 40), (40, 40), (200, 200), (30, 30), (200, 200), (40, 40)),  # coarser than the data
         ((80, 36), (80, 36), (400, 180), (20, 18), (200, 180), (36, 40)),
         ((30, 22), (56, 40), (240, 176), (30, 22), (240, 176), (22, 30)),  # a matrix that is not the data's
@@ -99,6 +100,9 @@ def test_lines_with_no_counters_are_taken_in_order(volume_of, shape):
     scan = volume_of([{"data": line} for line in kspace.swapaxes(0, 1)], header_for(shape))[0]
     assert_array_equal(scan.kspace, kspace)
     assert said(scan, "no line counters")
+    assert not scan.warnings
+    every_second = [{"data": line} for line in kspace.swapaxes(0, 1)[::2]]
+    assert warned(volume_of(every_second, header_for(shape))[0], "may be skipped")
 
 
 @pytest.mark.parametrize(("named", "counter"), [("user_0", 0), ("", 5), ("average", None)])
@@ -143,6 +147,38 @@ def test_averages_that_differ_in_phase_do_not_cancel(volume_of, slope, rows):
     averages = [centred_fft(coil_images() * np.exp(1j * phase)) for phase in phases]
     scan = volume_of([r for n, each in enumerate(averages) for r in lines_of(each, rows, average=n)])[0]
     assert np.linalg.norm(scan.kspace - averages[0] * scan.mask) < 0.03 * np.linalg.norm(scan.kspace)
+    assert not scan.warnings
+
+
+def test_aliased_averages_that_cannot_be_aligned_get_a_warning(volume_of):
+    averages = [centred_fft(coil_images() * np.exp(1j * slope * np.arange(40))) for slope in (0, 0.3, -0.3)]
+    readouts = [r for n, each in enumerate(averages) for r in lines_of(each, range(0, 32, 2), average=n)]
+    assert warned(volume_of(readouts)[0], "partly cancel")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_mix_of_ordinary_features_gives_the_kspace_back(volume_of, seed):
+    rng = np.random.default_rng(seed)
+    height, width = rng.integers(20, 41, 2)
+    kspace = coil_kspace(rng.integers(1, 4), (height, width))
+    top, left, before, after = rng.integers(0, 6, 4)
+    rows = [row for row in range(top, height) if abs(row - height // 2) < 3 or rng.random() < 0.7]
+    stored = np.pad(kspace[..., left:], ((0, 0), (0, 0), (before, after)), constant_values=99)
+    fields = {"center_sample": width // 2 - left + before, "discard_pre": before, "discard_post": after}
+    sizes = dict(zip(("repetition", "contrast", "slice", "average"), rng.integers(1, 3, 4), strict=True))
+    readouts = [
+        {**line, "line": line["line"] - top, **dict(zip(sizes, at, strict=True))}
+        for at in np.ndindex(*sizes.values())
+        for line in lines_of(stored * (1 + 4 * at[0] + 2 * at[1] + at[2]), rows, **fields)
+    ]
+    header = header_for((height, width), lines=(0, height - 1 - top, height // 2 - top))
+    volume = volume_of([readouts[at] for at in rng.permutation(len(readouts))], header)
+    mask = np.outer(np.isin(np.arange(height), rows), np.arange(width) >= left)
+    for scan, at in zip(volume, np.ndindex(*list(sizes.values())[:3]), strict=True):
+        assert_allclose(
+            scan.kspace.reshape(kspace.shape), kspace * mask * (1 + np.dot(at, (4, 2, 1))), rtol=1e-5
+        )
+        assert not scan.warnings
 
 
 @pytest.mark.parametrize(("body", "counter"), [(1, {"set": 1}), (2, {})])

@@ -45,7 +45,7 @@ def recognises(sets: dict[str, h5py.Dataset], request: Request) -> bool:
         return False
     marked = sets.keys() & {"ismrmrd_header", *_TARGETS} or "acquisition" in kspace.file.attrs
     if kspace.ndim == 5:
-        marked = "ismrmrd_header" in sets or (marked and _CALIBRATION in sets)
+        marked = "ismrmrd_header" in sets or (marked and sets.keys() & {_CALIBRATION, *_TARGETS})
     else:
         marked = marked or ("mask" in sets and sets["mask"].shape == kspace.shape[-1:])
     return bool(marked) and kspace.ndim in (3, 4, 5) and _is_complex(kspace)

@@ -119,11 +119,13 @@ def check_pointers(file: h5py.File, pointers: np.ndarray) -> None:
 
 def _heap(file: h5py.File, address: int) -> Iterable[tuple[int, int]]:
     """The index and size of each object in a global heap."""
-    start = address + file.userblock_size
+    start, held = address + file.userblock_size, Path(file.filename).stat().st_size
+    limits.check_holds(start + 16, held)
     with Path(file.filename).open("rb", buffering=0) as raw:
         raw.seek(start)
         signature, size = struct.unpack("<4s4xQ", raw.read(16))
         at, end = start + 16, start + size
+        limits.check_holds(end, held)
         while at + 16 <= end:
             raw.seek(at)
             index, length = struct.unpack("<H6xQ", raw.read(16))

@@ -59,7 +59,6 @@ def assemble(scan: Readouts, request: Request, format: str) -> Volume:
     described = {
         "format": format,
         "details": scan.details,
-        "warnings": scan.warnings,
         "time_axis": stack.time_axis,
     }
     if trajectory is None:

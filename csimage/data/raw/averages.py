@@ -11,6 +11,8 @@ NOTE = "lines that were measured more than once were averaged, after aligning ph
 _NEGLIGIBLE_PHASE = 0.1
 # The share of the field of view that a phase map is smoothed over: noise against detail.
 _SMOOTHING = 1 / 64
+# The share of the signal that a mean must keep. Noise and drift take less off the strongest samples.
+_CANCELLED = 0.85
 
 
 def averaged(parts: Iterable[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
@@ -23,6 +25,17 @@ def averaged(parts: Iterable[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray
     if counts.max() > 1:
         total /= np.maximum(counts, 1)
     return total, counts > 0
+
+
+def doubts(first: np.ndarray, mean: np.ndarray) -> tuple[str, ...]:
+    """A warning if the mean has lost much of the first average's signal. Both are (coil, ...) k-space."""
+    magnitudes = np.nan_to_num(np.abs(first), posinf=0)
+    strong = magnitudes > 0.1 * magnitudes.max()
+    if not np.abs(mean[strong]).sum(dtype=float) < _CANCELLED * magnitudes[strong].sum(dtype=float):
+        return ()
+    return (
+        "its averages partly cancel: the object moved, or their phases differ in a way that aliasing hides",
+    )
 
 
 def _aligned(sums: np.ndarray, counts: np.ndarray, mean: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -72,13 +72,15 @@ def cartesian_volume(scan: Readouts, stack: Stack, grid: Grid, **described: Any)
         noise = noise / np.float32(np.sqrt(round(len(repeats) / np.count_nonzero(repeats == 0))))
     if repeats.any():
         notes += (averages.NOTE,)
+    if repeats.any() and len(shape) == 3:
+        last = image[stack.members[-1]]
+        first = _gather(scan, last[_repeats(scan, last) == 0], grid, shape)[0]
+        scan = scan.warning(*averages.doubts(first, block(len(stack.members) - 1).kspace))
     if image["reversed"].any():
         notes += ("reversed readouts were turned round, with no correction of their phase",)
     known = {"noise_samples": noise, "readout": _readout_axis(scan) if len(shape) == 3 else None}
-    notes = scan.notes + grid.notes + notes
-    return kspace_volume(
-        block, stack.axes, shape, crop=grid.crop[axes], known=known, notes=notes, **described
-    )
+    described.update(notes=scan.notes + grid.notes + notes, warnings=scan.warnings)
+    return kspace_volume(block, stack.axes, shape, crop=grid.crop[axes], known=known, **described)
 
 
 def _repeats(scan: Readouts, table: np.ndarray) -> np.ndarray:

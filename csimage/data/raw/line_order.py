@@ -55,6 +55,10 @@ def sized_by_data(scan: Readouts) -> Readouts:
             "its readouts have no usable line counters, and in the order measured they are not one Cartesian "
             "image (several slices, echoes or shots?)"
         )
+    planned = int(np.ptp(scan.planned_lines)) + 1 if scan.planned_lines else scan.encoded.matrix[1]
+    if planned and planned != len(plane):
+        fact = f"it has {len(plane)} lines where its header plans {planned}, so some may be skipped"
+        scan = scan.warning(Remark(fact, "give their coordinates with {}", option="trajectory"))
     if counts_up and _alternates_direction(values):
         raise needs_trajectory("it is an EPI scan (every second line is mirrored)")
     depth, middle = _axis(partitions, None)
@@ -81,8 +85,9 @@ def checked_against_data(scan: Readouts) -> Readouts:
         scan = _moved(scan, slice(None), 1, shift, "lines")
         scan = replace(scan, planned_lines=tuple(line - shift for line in scan.planned_lines))
     profile = evidence.energy_profile(evidence.transformed(values, (2,), inverse=True), 2)
-    inner = profile[len(profile) // 4 : -len(profile) // 4].sum()
-    factor = misstated_oversampling(scan.encoded, scan.recon, 1 - inner / (profile.sum() or 1))
+    signal, quarter = profile - profile.min(), len(profile) // 4
+    spills = signal[quarter : len(signal) - quarter].sum() < 0.97 * signal.sum()
+    factor = misstated_oversampling(scan.encoded, scan.recon, spills)
     if factor == 1:
         return scan
     state = "twice oversampled" if factor > 1 else "not oversampled"

@@ -25,7 +25,8 @@ def non_cartesian_volume(
     if not np.isin(scan.calibration["source"], scan.image["source"]).all():
         notes += ("its separate reference lines were not used: coil maps come from the centre of k-space",)
     known = {"noise_samples": scan.noise_samples}
-    return off_grid_volume(read, stack.axes, trajectory, request, known=known, notes=notes, **described)
+    described.update(notes=notes, warnings=scan.warnings)
+    return off_grid_volume(read, stack.axes, trajectory, request, known=known, **described)
 
 
 def shots_of(scan: Readouts, table: np.ndarray) -> Shots:

@@ -90,18 +90,19 @@ def _fit_axis(encoded: Space, recon: Space, axis: int, span: int, symmetric: int
     return size, max(1, round(size * share)), extent / size
 
 
-def misstated_oversampling(encoded: Space, recon: Space, outer_share: float) -> float:
+def misstated_oversampling(encoded: Space, recon: Space, spills: bool) -> float:
     """The factor that mends the encoded field of view along the readout; 1 if it is sound.
 
     Some writers double it whether or not they oversample, and others never do. Either slip shows as encoded
-    pixels of 2:1 under square ones in the image. `outer_share` is the signal's share in the outer half.
+    pixels of 2:1 under square ones in the image. `spills` says that the object reaches past the middle half
+    of the readout, which speaks against oversampling.
     """
     if not all(space.pixel(axis) for space in (encoded, recon) for axis in (1, 2)):
         return 1.0
     aspect = encoded.pixel(2) / encoded.pixel(1) / (recon.pixel(2) / recon.pixel(1))
     widths = (encoded.matrix[2] / recon.matrix[2], encoded.field_of_view[2] / recon.field_of_view[2])
-    if np.allclose(widths, (1, 2), rtol=0.01) and aspect > 1.3:
+    if np.allclose(widths, (1, 2), rtol=0.01) and aspect > (1.3 if spills else 1.9):
         return 0.5
-    if np.allclose(widths, (2, 1), rtol=0.01) and aspect < 0.6 and outer_share < 0.05:
+    if np.allclose(widths, (2, 1), rtol=0.01) and aspect < 0.6 and not spills:
         return 2.0
     return 1.0

@@ -15,7 +15,7 @@ from csimage.errors import InputError, Remark
 
 # Frames that repeat their angles correlate near 1, and others near 0.
 _SAME_ANGLES = 0.5
-# Noise and changing contrast skew the products of two frames by less than this; a turn of 6° by twice as much.
+# Noise and changing contrast skew the products of two frames by less; a turn of 6° by twice as much.
 _SKEW = 0.07
 
 
@@ -84,7 +84,7 @@ def _are_alike(first: np.ndarray, second: np.ndarray) -> bool:
     ones, others = (each - each.mean(axis=0) for each in rows)
     products = (ones @ others.conj().T).real
     correlates = np.trace(products) > _SAME_ANGLES * np.linalg.norm(ones) * np.linalg.norm(others)
-    # After a Fibonacci number of spokes the angles come close again, but nearer to the neighbours on one side.
+    # After a Fibonacci number of spokes the angles come close again, but lean to one side.
     return bool(
         correlates and np.linalg.norm(products - products.T) < _SKEW * np.linalg.norm(products + products.T)
     )
