@@ -1,76 +1,45 @@
 """Read the files that go with a scan: a sampling mask, and coil maps."""
 
-import re
+from dataclasses import replace
+from functools import partial
 from itertools import permutations
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from csimage import checks
 from csimage.data.atomic import PathLike
-from csimage.data.detect.sniffing import FORMATS, identify
-from csimage.data.faults import printable, reading
-from csimage.data.opening import as_path, format_module, open_volume
+from csimage.data.faults import reading
+from csimage.data.opening import companion_array
+from csimage.data.request import as_path
 from csimage.errors import InputError
 
 if TYPE_CHECKING:
+    from csimage.data.stored import Stored
     from csimage.imaging.scan import Scan
     from csimage.imaging.volume import Volume
 
 
-def load_mask(path: PathLike, shape: tuple[int, int]) -> np.ndarray:
-    """A boolean mask of `shape` from an array or a picture. A vector marks whole lines."""
-    from csimage.data.detect.arrays import MASK_NAME
+def load_mask(path: PathLike, shape: "tuple[int, ...] | Volume") -> np.ndarray:
+    """A boolean mask from an array or a picture. A vector marks whole lines.
 
-    file, shape = as_path(path), (shape[0], shape[1])
-    with reading(file):
-        values, _ = _read_array(file, MASK_NAME, "mask")
-        checks.finite("the mask", values)
-        long = np.squeeze(values)
-        if values.shape != shape and long.ndim == 1 and long.size in shape:
-            is_row = values.ndim > 1 and values.shape[-2:] == (1, shape[1])
-            long = np.broadcast_to(long if is_row or long.size != shape[0] else long[:, None], shape)
-        return checks.plane_mask(_two_valued(values if values.shape == shape else long), shape)
-
-
-def load_maps(path: PathLike, scan: "Scan | Volume") -> np.ndarray:
-    """Coil sensitivities as ([slice,] [set,] coil, y, x), wherever the file has the coils and the plane."""
-    from csimage.data.detect.arrays import MAPS_NAME
+    Args:
+        shape: the mask's, or the volume that it is for. Then the file may also hold a mask for each frame or
+            a 3-D one, and is shifted to the centre if the volume's k-space was.
+    """
+    from csimage.data.detect.variables import MASK_NAME
+    from csimage.data.stored import in_memory
     from csimage.imaging.volume import Volume
 
-    file, wanted = as_path(path), (scan.coils, *(scan.plane if isinstance(scan, Volume) else scan.mask.shape))
+    file = as_path(path)
     with reading(file):
-        values, column_major = _read_array(file, MAPS_NAME, "maps")
-        maps = np.squeeze(checks.finite("the maps", checks.numeric_array("the maps", values)))
-        if scan.coils == 1:
-            maps = maps[..., None] if column_major else maps[None]
-        if maps.ndim in (3, 4, 5):
-            # MATLAB and BART keep (y, x, coil, set, slice).
-            usual = (*range(maps.ndim - 1, 1, -1), 0, 1) if column_major else tuple(range(maps.ndim))
-            for order in (usual, *permutations(range(maps.ndim))):
-                if order[-2] < order[-1] and maps.transpose(order).shape[-3:] == wanted:
-                    return np.ascontiguousarray(maps.transpose(order))
-        raise InputError(
-            f"the maps are {checks.size_text(np.squeeze(values).shape)} but the scan is "
-            f"{checks.size_text(wanted)} (coil, y, x): give maps on the grid of its k-space"
-        )
-
-
-def _read_array(path: Path, usual_name: re.Pattern[str], what: str) -> tuple[np.ndarray, bool]:
-    """A file's one array, or the one with the usual name, and whether it is stored column-major."""
-    kind, found = identify(path)
-    with reading(path, FORMATS[kind]):
-        module = format_module(kind)
-        if not hasattr(module, "variables"):
-            return np.stack([np.asarray(scan.reference) for scan in open_volume(found)]), False
-        variables = module.variables(found)
-        names = [name for name in variables if usual_name.search(name) and variables[name].size > 1]
-        names = names or [name for name in variables if variables[name].size > 1]
-        if len(names) != 1:
-            held = printable(", ".join(names)) or "none"
-            raise InputError(f"cannot tell which array is the {what} (it holds {held}): name it {what}")
-        return variables[names[0]].take({}), variables[names[0]].column_major
+        array = companion_array(file, MASK_NAME, "mask")
+        values = _two_valued(checks.finite("the mask", array.take({})))
+        if isinstance(shape, Volume):
+            return checks.plane_mask(_mask_for(in_memory(values, column_major=array.column_major), shape))
+        if values.shape != tuple(shape) and np.squeeze(values).shape != tuple(shape):
+            return _plane_mask(values, tuple(shape[-2:]))
+        return checks.plane_mask(values.reshape(shape))
 
 
 def _two_valued(values: np.ndarray) -> np.ndarray:
@@ -80,3 +49,114 @@ def _two_valued(values: np.ndarray) -> np.ndarray:
     if np.any((magnitudes > 0.3 * peak) & (magnitudes < 0.7 * peak)):
         raise InputError("a mask must hold two values, zero and one other (black and white): threshold it")
     return magnitudes > peak / 2
+
+
+def _plane_mask(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    long = np.squeeze(values)
+    if values.shape != shape and long.ndim == 1 and long.size in shape:
+        is_row = values.ndim > 1 and values.shape[-2:] == (1, shape[1])
+        long = np.broadcast_to(long if is_row or long.size != shape[0] else long[:, None], shape)
+    return checks.plane_mask(values if values.shape == shape else long, shape)
+
+
+def _mask_for(array: "Stored", volume: "Volume") -> np.ndarray:
+    """The mask as ([t,] [z,] y, x), on the grid of the volume's scans."""
+    from csimage.data.detect.alignment import aligned, blocks_of, is_split
+    from csimage.data.detect.blocks import ArrayVolume
+
+    blocks = blocks_of(volume)
+    centring = volume.centring if isinstance(volume, ArrayVolume) else None
+    is_plane = len(array.long_shape) < 2 or array.long_shape == volume.plane
+    fitted = (
+        None if is_plane else aligned(array, blocks, shared="stc") or aligned(array, blocks, shared="stcxz")
+    )
+    if fitted is None:
+        mask = _plane_mask(array.take({}), volume.plane)
+        if centring is None or not centring.kspace_axes:
+            return mask
+        return _better_centred(
+            mask,
+            centring.shifted(mask[..., None])[..., 0] if is_split(volume) else centring.shifted(mask),
+            volume,
+        )
+    mask = np.asarray(replace(blocks, stacked="").take(fitted, 0, "sctzyx").any(axis=1))
+    if (mask != mask[0]).any():
+        raise InputError("it holds another mask for each slice: give one that all slices share")
+    mask = np.broadcast_to(mask, (*mask.shape[:2], *map(blocks.size, "zyx")))
+    mask = mask[0] if centring is None else centring.shifted(mask[0])
+    mask = mask if volume.depth > 1 else np.asarray(mask.any(axis=-1 if is_split(volume) else 1))
+    return mask[0] if len(mask) == 1 else mask
+
+
+def _better_centred(mask: np.ndarray, shifted: np.ndarray, volume: "Volume") -> np.ndarray:
+    """The mask shifted as its k-space was, unless it plainly was centred already."""
+    from csimage.imaging.grid import radius
+
+    measured, near = volume[len(volume) // 2].mask, radius(mask.shape) < 0.2
+    if measured.shape == mask.shape and not measured.all():
+        near = measured
+    return mask if mask[near].mean() > 1.2 * shifted[near].mean() else shifted
+
+
+def load_maps(path: PathLike, scan: "Scan | Volume") -> np.ndarray:
+    """Coil sensitivities as ([slice,] [set,] coil, [z,] y, x), wherever the file has those axes."""
+    from csimage.data.detect.variables import MAPS_NAME
+    from csimage.imaging.volume import Volume
+
+    if isinstance(scan, Volume):
+        wanted = (scan.coils, *[scan.depth] * (scan.depth > 1), *scan.plane)
+    else:
+        wanted = (scan.coils, *scan.mask.shape[scan.image_axes.startswith("t") :])
+    file = as_path(path)
+    with reading(file):
+        array = companion_array(file, MAPS_NAME, "maps")
+        maps = np.squeeze(checks.finite("the maps", checks.numeric_array("the maps", array.take({}))))
+        if (
+            isinstance(scan, Volume)
+            and (stored_alike := _maps_for(maps, array.column_major, scan)) is not None
+        ):
+            return stored_alike
+        if scan.coils == 1:
+            maps = maps[..., None] if array.column_major else maps[None]
+        space = len(wanted) - 1
+        if space < maps.ndim <= space + 3:
+            # MATLAB and BART keep (y, x, coil, set, slice).
+            usual = (
+                (*range(maps.ndim - 1, space - 1, -1), *range(space))
+                if array.column_major
+                else range(maps.ndim)
+            )
+            for order in (tuple(usual), *permutations(range(maps.ndim))):
+                if (
+                    sorted(order[-space:]) == list(order[-space:])
+                    and maps.transpose(order).shape[-len(wanted) :] == wanted
+                ):
+                    return np.ascontiguousarray(maps.transpose(order))
+        raise InputError(
+            f"the maps are {checks.size_text(array.long_shape)} but the scan is {checks.size_text(wanted)} "
+            f"(coil, {'z, ' * (space > 2)}y, x): give maps on the grid of its k-space"
+        )
+
+
+def _maps_for(maps: np.ndarray, column_major: bool, volume: "Volume") -> np.ndarray | None:
+    """Maps stored like a 3-D scan or a stack of series, as its scans need them; None for others."""
+    from csimage.data.detect.alignment import aligned, blocks_of, by_plane, is_split
+    from csimage.data.stored import in_memory
+
+    blocks = blocks_of(volume)
+    if blocks.size("z") == 1 and not (blocks.size("t") > 1 < blocks.size("s")):
+        return None
+    # BART puts sets of maps last.
+    for sets in ([maps], list(np.moveaxis(maps, -1, 0)) if maps.shape[-1] <= 4 else []):
+        fitted = [aligned(in_memory(each, column_major=column_major), blocks) for each in sets]
+        if fitted and fitted[0] is not None:
+            is_shared = not is_split(volume) and all(fitted[0].shape[axis] == 1 for axis in blocks.order)
+            readers = [
+                by_plane(volume, partial(blocks.take, each, letters="czyx")) for each in fitted if each
+            ]
+            planes = np.array(
+                [[read(index) for read in readers] for index in range(1 if is_shared else len(volume))]
+            )
+            planes = planes[:, 0] if len(sets) == 1 else planes
+            return planes[0] if len(planes) == 1 else planes
+    return None

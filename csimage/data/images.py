@@ -8,6 +8,7 @@ import numpy as np
 
 from csimage import checks
 from csimage.data import limits
+from csimage.errors import Remark
 from csimage.imaging.grid import root_sum_of_squares, to_kspace
 from csimage.imaging.scan import Scan
 from csimage.imaging.volume import Volume
@@ -64,7 +65,9 @@ def _scan(image: np.ndarray) -> Scan:
         image = np.where(missing, 0, image)
         notes = ("pixels that are NaN were taken as 0",)
     if image.dtype.kind == "f" and image.min() < -0.1 * abs(image.max()):
-        notes += ("it has negative values, whose sign a magnitude loses: --real keeps it",)
+        notes += (
+            Remark("it has negative values, whose sign a magnitude loses", "{} keeps it", option="real"),
+        )
     if image.ndim == 2:
         return Scan.from_image(image, notes=notes)
     checks.finite("the image", image)

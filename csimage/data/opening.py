@@ -1,29 +1,42 @@
 """Open any source as a volume."""
 
+import math
+import re
+from contextlib import suppress
 from dataclasses import replace
+from difflib import SequenceMatcher
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from csimage import checks
-from csimage.data.atomic import PathLike
+from csimage.data.atomic import PathLike, files_of
 from csimage.data.detect.sniffing import FORMATS, identify
-from csimage.data.faults import reading
+from csimage.data.faults import printable, reading
 from csimage.data.request import OPTION_NAMES, Request, as_path
 from csimage.data.samples import sample
-from csimage.errors import InputError, Remark
+from csimage.errors import InputError, Remark, flag
 
 if TYPE_CHECKING:
+    from csimage.data.stored import Stored
     from csimage.imaging.scan import Scan
     from csimage.imaging.volume import Volume
 
-_NAMED_ARRAYS = ("HDF5", "MAT v5", "MAT v7.3", "NumPy archive")
+_NAMED_ARRAYS = ("HDF5", "MAT v4", "MAT v5", "MAT v7.3", "NumPy archive")
+_ARRAYS = (*_NAMED_ARRAYS, "NumPy", "text table", "BART", "NIfTI-1", "NIfTI-2", "Analyze")
 # The formats that leave each option open, as a Volume names them.
 _OPEN_IN = {
-    "axes": (*_NAMED_ARRAYS, "NumPy", "text table", "BART", "NIfTI-1", "NIfTI-2", "Analyze"),
+    "axes": _ARRAYS,
+    "kspace_origin": _ARRAYS,
+    "image_origin": _ARRAYS,
     "var": (*_NAMED_ARRAYS, "fastMRI", "ISMRMRD"),
-    "series": ("DICOM", "TIFF", "ISMRMRD", "Siemens twix"),
+    "series": ("DICOM", "TIFF", "ISMRMRD", "Siemens twix", "Philips PAR/REC"),
 }
+_OFF_GRID_OPTIONS = ("readouts_per_frame", "trajectory_unit", "trajectory_axes")
+_ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".cfl", ".h5", ".hdf5")
+# So many files beside some samples are searched for their trajectory, those with the likest names first.
+_MOST_NEIGHBOURS = 24
 
 
 def load(
@@ -36,7 +49,7 @@ def load(
     series: str | int | None = None,
     **options: Any,
 ) -> "Scan | Volume":
-    """Read a file, a DICOM folder or "sample:NAME": a Scan if it has one slice or `slice` picks one.
+    """Read a file, a DICOM folder or "sample:NAME": a Scan if it is one scan or `slice` picks one.
 
     The format is told by content. What had to be guessed is in `notes`; the keywords settle it instead.
 
@@ -50,7 +63,7 @@ def load(
     volume = open_volume(source, domain=domain, axes=axes, var=var, series=series, **options)
     count = len(volume)
     if slice is None:
-        return volume[0] if count == 1 else volume
+        return _as_one(volume)
     if checks.whole_number("slice", slice, -count) >= count:
         raise InputError(f"{source} has {count} slice(s): choose one from 0 to {count - 1}, not {slice}")
     return volume[slice]
@@ -66,7 +79,7 @@ def open_volume(
     **options: Any,
 ) -> "Volume":
     """Like `load`, but always a Volume, even of one slice. Slices are read when they are asked for."""
-    from csimage.data.detect import arrays
+    from csimage.data.detect.domain import NoTrajectoryError
 
     for name in options:
         checks.choice("option", name, OPTION_NAMES)
@@ -77,13 +90,128 @@ def open_volume(
     with reading(request.path):
         kind, path = identify(request.path)
     request = replace(request, path=path)
+    try:
+        volume = _read(request, kind)
+    except NoTrajectoryError:
+        beside = _trajectory_beside(request) if request.trajectory is None else None
+        if beside is None:
+            raise
+        volume = _read(replace(request, trajectory=str(beside)), kind)
+        note = Remark(
+            f"the trajectory was taken from {printable(beside.name)}, beside it", option="trajectory"
+        )
+        volume = replace(volume, notes=(note, *volume.notes))
     with reading(path, FORMATS[kind]):
+        return _finished(volume, request, FORMATS[kind])
+
+
+def _as_one(volume: "Volume") -> "Scan | Volume":
+    """The one scan that a volume is, if it is one."""
+    if len(volume) == 1:
+        return volume[0]
+    joined = [name for name in volume.stack if name in (volume.time_axis, volume.depth_axis)]
+    if volume.always_coupled and math.prod(volume.stack[name] for name in joined) == len(volume):
+        from csimage.imaging.coupling import couple
+        from csimage.imaging.options import Options
+
+        return couple(volume, Options(couple=True)).volume[0]
+    return volume
+
+
+def _read(request: Request, kind: str) -> "Volume":
+    from csimage.data.detect import arrays
+
+    coordinates = request.trajectory_file
+    if coordinates is not None and coordinates.suffix.lower() != ".seq":
+        coordinates, found = _variables(coordinates)
+        request = replace(request, coordinates=found)
+    with reading(request.path, FORMATS[kind]):
         module = format_module(kind)
         if hasattr(module, "read"):
             volume = module.read(request)
         else:
-            volume = arrays.from_variables(module.variables(path), request, FORMATS[kind])
-        return _finished(replace(volume, files=volume.files or (path,)), request, FORMATS[kind])
+            volume = arrays.from_variables(module.variables(request.path), request, FORMATS[kind])
+        files = (*(volume.files or (request.path,)), *(files_of(coordinates) if coordinates else ()))
+        if request.calibration is not None:
+            volume = _calibrated(volume, as_path(request.calibration))
+            files += files_of(identify(as_path(request.calibration))[1])
+    return replace(volume, files=tuple(dict.fromkeys(files)))
+
+
+def _variables(path: Path) -> "tuple[Path, dict[str, Stored]]":
+    """A file's full name and its bare arrays: none, if its format has a meaning of its own."""
+    with reading(path):
+        kind, found = identify(path)
+    with reading(found, FORMATS[kind]):
+        module = format_module(kind)
+        return found, module.variables(found) if hasattr(module, "variables") else {}
+
+
+def companion_array(path: Path, usual_name: re.Pattern[str], what: str) -> "Stored":
+    """A file's one array, or the one with the usual name. A file of images gives them stacked."""
+    import numpy as np
+
+    from csimage.data.detect.variables import with_parts_joined
+    from csimage.data.stored import in_memory
+
+    found, variables = _variables(path)
+    if not variables:
+        return in_memory(np.stack([np.asarray(scan.reference) for scan in open_volume(found)]))
+    arrays = {name: array for name, array in with_parts_joined(variables).items() if array.size > 1}
+    names = [name for name in arrays if usual_name.search(name)] or list(arrays)
+    if len(names) != 1:
+        held = printable(", ".join(names)) or "none"
+        raise InputError(f"cannot tell which array is the {what} (it holds {held}): name it {what}")
+    return arrays[names[0]]
+
+
+def _calibrated(volume: "Volume", path: Path) -> "Volume":
+    """The volume with the reference scan in a file, bare or of a format with a meaning."""
+    import numpy as np
+
+    from csimage.data.detect.alignment import with_reference
+    from csimage.data.detect.variables import CALIBRATION_NAME
+    from csimage.data.stored import in_memory
+
+    if volume.domain == "image":
+        return replace(volume, notes=(*volume.notes, f"{flag('calibration')} has no effect on images"))
+    with reading(path):
+        scans = open_volume(path) if identify(path)[0] in ("twix", "hdf5") and _is_raw(path) else None
+        if scans is None:
+            array = companion_array(path, CALIBRATION_NAME, "calibration")
+        else:
+            array = in_memory(np.stack([scan.by_coil for scan in scans]))
+        return with_reference(volume, array, printable(path.name))
+
+
+def _is_raw(path: Path) -> bool:
+    """Whether a twix or HDF5 file holds a scanner's readouts, and not arrays of k-space."""
+    return not any(
+        array.dtype.kind == "c" and len(array.long_shape) > 1 for array in _variables(path)[1].values()
+    )
+
+
+def _trajectory_beside(request: Request) -> Path | None:
+    """The file in the same folder whose coordinates fit the samples, if there is no doubt which."""
+    from csimage.data.detect.coordinates import find_coordinates
+    from csimage.data.detect.readouts import fits
+
+    def likeness(other: Path) -> float:
+        return SequenceMatcher(None, request.path.stem, other.stem).ratio()
+
+    path, samples = request.path, _variables(request.path)[1].values()
+    others = [
+        other
+        for other in sorted(path.parent.iterdir())
+        if other.suffix.lower() in _ARRAY_SUFFIXES and other != path
+    ]
+    found: dict[bytes, Path] = {}
+    for other in sorted(others, key=likeness, reverse=True)[:_MOST_NEIGHBOURS]:
+        with suppress(InputError), reading(other):
+            for coordinates in find_coordinates(_variables(other)[1]):
+                if any(fits(coordinates, array) for array in samples):
+                    found.setdefault(coordinates.values.tobytes(), other)
+    return next(iter(found.values())) if len(found) == 1 else None
 
 
 def _sample_volume(name: str) -> "Volume":
@@ -107,11 +235,20 @@ def _finished(volume: "Volume", request: Request, kind: str) -> "Volume":
         held = "images" if volume.domain == "image" else "k-space"
         raise InputError(Remark(f"{volume.format} data is always {held}", "leave out {}", option="domain"))
     # Not an error, since one set of flags serves all the files of a batch.
+    unused = [option for option, formats in _OPEN_IN.items() if volume.format not in formats]
+    unused += [option for option in _OFF_GRID_OPTIONS if not volume.off_grid]
     notes = volume.notes + tuple(
-        f"--{option} has no effect on {volume.format} data"
-        for option, formats in _OPEN_IN.items()
-        if getattr(request, option) is not None and volume.format not in formats
+        f"{flag(option)} has no effect on {volume.format} data{' on a grid' * (option in _OFF_GRID_OPTIONS)}"
+        for option in unused
+        if getattr(request, option) is not None
     )
+    if (
+        request.trajectory is not None
+        and not volume.off_grid
+        and volume.domain == "kspace"
+        and request.trajectory_file is None
+    ):
+        raise InputError(Remark("its k-space lies on a grid", "leave out {}", option="trajectory"))
 
     def read(index: int) -> "Scan":
         with reading(request.path, kind):

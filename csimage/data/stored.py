@@ -56,6 +56,22 @@ class Stored:
 
         return replace(self, shape=tuple(self.shape[axis] for axis in axes), fetch=fetch)
 
+    def squeezed(self) -> "Stored":
+        """The array without axes of length 1, but with at least two axes."""
+        by_length = sorted(range(len(self.shape)), key=lambda axis: self.shape[axis] > 1)
+        return self.keeping(sorted(by_length[-max(2, len(self.long_shape)) :]))
+
+    def spread(self, places: list[int], count: int) -> "Stored":
+        """The array with its axes moved to `places` among `count`, of which the others have length 1."""
+        sizes = dict(zip(places, self.shape, strict=True))
+
+        def fetch(index: Index) -> np.ndarray:
+            values = self.fetch(tuple(index[place] for place in places))
+            values = values.transpose(np.argsort([place for place in places if index[place] == ALL]))
+            return values.reshape([sizes.get(place, 1) for place, at in enumerate(index) if at == ALL])
+
+        return replace(self, shape=tuple(sizes.get(place, 1) for place in range(count)), fetch=fetch)
+
     def transposed(self) -> "Stored":
         """The array with its axes reversed."""
         return Stored(self.shape[::-1], self.dtype, lambda at: self.fetch(at[::-1]).T, not self.column_major)

@@ -170,7 +170,17 @@ def test_3d_kspace_is_split_along_its_full_readout(tmp_path, saved):
     lines = MASK[:20, :24] | (abs(np.arange(20) - 10) < 3)[:, None]
     volume = open_volume(write_cfl(tmp_path / "x.cfl", centred_fft(image, 3) * lines))
     assert_allclose([scan.kspace for scan in volume], centred_fft(image) * lines, atol=1e-5)
-    refused(saved(centred_fft(image, 3) * (noise(image.shape).real > 0)), "fully sampled", axes="zyx")
+    assert volume.depth_axis == "readout"
+
+
+@pytest.mark.parametrize("axes", [None, "czyx"])
+def test_3d_kspace_with_gaps_along_every_axis_stays_whole(saved, axes):
+    kspace = centred_fft(coil_images(3, (20, 24))[:, None] * np.hanning(16)[:, None, None], 3)
+    mask = noise((16, 20, 24)).real > 0
+    mask[5:11, 6:14, 8:16] = True
+    scan = csimage.load(saved(kspace * mask), axes=axes)
+    assert scan.image_axes == "zyx"
+    assert_array_equal(scan.kspace, kspace * mask)
 
 
 @pytest.mark.parametrize("shape", [(32, 40, 1, 4), (1, 32, 40, 4)])

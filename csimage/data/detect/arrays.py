@@ -1,177 +1,255 @@
-"""Volumes from bare arrays: find the data among a file's variables, and a mask stored beside it."""
+"""Volumes from bare arrays, on the grid or off it."""
 
-import re
+import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from csimage.checks import size_text
 from csimage.data import limits
-from csimage.data.detect import evidence
+from csimage.data.detect import alignment, evidence, parts, readouts
+from csimage.data.detect import variables as roles
+from csimage.data.detect.blocks import ArrayVolume, Blocks
 from csimage.data.detect.centring import find_centring
-from csimage.data.detect.layout import IMAGE_NAME, KSPACE_NAME, Layout, find_layout
+from csimage.data.detect.coordinates import Coordinates, find_coordinates
+from csimage.data.detect.domain import NoTrajectoryError, Probe, find_domain
+from csimage.data.detect.layout import Layout, find_layout
+from csimage.data.detect.public_sets import known_axes
 from csimage.data.faults import printable
 from csimage.data.images import image_volume
-from csimage.data.request import Request, pick
-from csimage.data.slicing import Block, kspace_volume
+from csimage.data.request import ReadingOptions, Request
+from csimage.data.slicing import Block, has_full_readout, kspace_volume
 from csimage.data.stored import Stored, in_memory
-from csimage.errors import InputError
+from csimage.errors import AmbiguousInputError, InputError, Remark
 from csimage.imaging.volume import Volume
-
-MASK_NAME = re.compile(r"mask|pattern|sampl(ing|ed)|(?<![a-z])(pat|omega)(?![a-z])", re.IGNORECASE)
-MAPS_NAME = re.compile(r"sens|maps?(?![a-z])|smap|csm|(?<![a-z])(mps|b1)(?![a-z])", re.IGNORECASE)
-_OTHER_NAME = re.compile(r"noise|pdf|calib|weight|(?<![a-z])(acs|dcf|cov)(?![a-z])", re.IGNORECASE)
-_TRAJECTORY_NAME = re.compile(r"traj|(?<![a-z])(k_?)?coords?(?![a-z])", re.IGNORECASE)
 
 
 def from_variables(variables: Mapping[str, Stored], request: Request, format: str) -> Volume:
     """The volume in a file of named arrays. A file's only array may have an empty name."""
-    name = _find_data(variables, request)
-    array = variables[name]
-    others = {other: value for other, value in variables.items() if other != name}
-    domain = request.domain
-    layout = find_layout(array, domain=domain, axes=request.axes, name=_leaf(name), hint=request.path.name)
-    chosen = (f"the data was taken from {printable(name)} (--var)",) if request.var is None and others else ()
-    layout = replace(layout, notes=array.notes + chosen + layout.notes)
+    variables = roles.with_parts_joined(variables, request.var)
+    trajectories = find_trajectories(variables, request)
+    name = _find_data(variables, trajectories, request)
+    array, others = variables[name], {other: value for other, value in variables.items() if other != name}
+    notes = array.notes
+    if request.var is None and others:
+        notes += (Remark(f"the data was taken from {printable(name)}", option="var"),)
     details = {"variable": printable(name)} if name else {}
     details["array"] = f"{size_text(array.shape)} {array.dtype.name}"
-    return from_layout(layout, others, format=format, details=details)
+    stated, read_so = roles.stated_image(others)
+    fitting = [coordinates for coordinates in trajectories if readouts.fits(coordinates, array)]
+    if fitting or request.trajectory_file or is_spokes(array, request):
+        coordinates = _one_trajectory(fitting or trajectories)
+        if coordinates is not None and request.trajectory is None:
+            notes += (
+                Remark(
+                    f"the trajectory was taken from {printable(coordinates.described)}", option="trajectory"
+                ),
+            )
+        described = {"format": format, "details": details, "notes": notes + read_so}
+        return readouts.from_samples(array, coordinates, request, stated, **described)
+    domain, axes = request.domain, request.axes
+    if axes is None and domain != "image" and (known := known_axes(name, variables)):
+        domain, axes = "kspace", known[1]
+        notes += (Remark(f"it is laid out as in the {known[0]} data set", option="axes", value=axes),)
+    try:
+        array, warnings = _unflattened(array, request)
+        layout = find_layout(array, domain=domain, axes=axes, name=roles.leaf(name), hint=request.path.name)
+    except NoTrajectoryError:
+        if trajectories:
+            raise readouts.misfit(trajectories[0], array) from None
+        raise
+    layout = replace(layout, notes=notes + layout.notes, warnings=warnings + layout.warnings)
+    return from_layout(layout, others, request, format=format, details=details)
 
 
-def from_layout(layout: Layout, beside: Mapping[str, Stored], **described: object) -> Volume:
+def find_trajectories(variables: Mapping[str, Stored], request: Request) -> list[Coordinates]:
+    """Those that the user named, or else those among the variables."""
+    if request.trajectory_file is None:
+        looked_for = request.trajectory is None and request.domain != "image"
+        named = {
+            name: array for name, array in variables.items() if name != request.var or len(variables) == 1
+        }
+        is_alone = len(variables) == 1 and (request.domain or request.axes)
+        return find_coordinates(named) if looked_for and not is_alone else []
+    found = find_coordinates(request.coordinates, trusted=True)
+    if not found:
+        held = printable(", ".join(roles.describe(request.coordinates).values())) or "no array"
+        fact = f"{request.trajectory_file} holds {held}, and no coordinates"
+        cure = "give {} complex kx + i·ky, or real values around zero with an axis of 2 or 3"
+        raise InputError(Remark(fact, cure, option="trajectory"))
+    return found
+
+
+def _one_trajectory(trajectories: list[Coordinates]) -> Coordinates | None:
+    if any(not np.array_equal(other.values, trajectories[0].values) for other in trajectories[1:]):
+        fact = (
+            f"it has several trajectories ({printable('; '.join(each.described for each in trajectories))})"
+        )
+        raise InputError(
+            Remark(fact, "save the right one by itself, and name it with {}", option="trajectory")
+        )
+    return trajectories[0] if trajectories else None
+
+
+def _find_data(variables: Mapping[str, Stored], trajectories: list[Coordinates], request: Request) -> str:
+    """The name of the data. Beside a trajectory, that is an array that fits it."""
+    own = [] if request.trajectory_file else trajectories
+    if request.trajectory is not None and len(variables) > 1:
+        own = find_coordinates(variables)
+    rest = {name: array for name, array in variables.items() if not any(name in each.names for each in own)}
+    fitting = {
+        name: array
+        for name, array in rest.items()
+        if any(readouts.fits(each, array) for each in trajectories)
+    }
+    if request.var is not None and rest:
+        return roles.find_data(variables, request)
+    if own and not fitting:
+        weights = {math.prod(each.values.shape[:-1]) for each in own}
+        rest = {
+            name: array
+            for name, array in rest.items()
+            if array.size > 64
+            and (
+                array.dtype.kind == "c"
+                or not (array.size in weights or roles.WEIGHTS_NAME.search(roles.leaf(name)))
+            )
+        }
+        if not rest:
+            fact = f"it is a trajectory ({printable(own[0].described)}), with no samples"
+            raise InputError(
+                Remark(fact, "open the file of samples, and name this one with {}", option="trajectory")
+            )
+    return roles.find_data(fitting or rest, request)
+
+
+def is_spokes(array: Stored, request: Request) -> bool:
+    """Whether the user named these samples' trajectory. For an image, the name asks for a simulation."""
+    if request.trajectory is None or request.domain is not None:
+        return request.trajectory is not None and request.domain == "kspace"
+    samples = readouts.as_samples(array)[0]
+    if samples.dtype.kind != "c" or len(samples.shape) < 2:
+        return False
+    try:
+        domain, _ = find_domain(Probe(samples))
+    except AmbiguousInputError:
+        return True
+    if domain == "kspace" and min(samples.shape) >= 16 and len(samples.shape) == 2:
+        fact = f"its values look like k-space on a grid, not like {request.trajectory} readouts"
+        raise InputError(Remark(fact, "if they are readouts, add {}", option="domain", value="kspace"))
+    return domain == "kspace"
+
+
+def _unflattened(array: Stored, options: ReadingOptions) -> tuple[Stored, tuple[str, ...]]:
+    """A long list of complex numbers, or of their two parts, as a plane; and any doubt about its order."""
+    shape = array.long_shape
+    is_list = (len(shape) == 1 and array.dtype.kind == "c") or (
+        len(shape) == 2 and 2 in shape and array.dtype.kind in "if"
+    )
+    if not is_list or max(shape) < 256 or options.domain == "image":
+        return array, ()
+    values = readouts.as_samples(array)[0].take({})
+    if array.dtype.kind != "c" and not parts.are_complex_parts(np.stack([values.real, values.imag])):
+        return array, ()
+    size = np.resize(options.size, 2).tolist() if options.size else None
+    if size is None and (length := parts.row_length(values)):
+        size = [len(values) // length, length]
+    if size is None or math.prod(size) != len(values):
+        fact = f"it is a list of {len(values)} complex numbers" + (
+            f", not of {size_text(size)}" if size else ""
+        )
+        cure = "give the rows and columns of its plane with {}, or its trajectory if it is off the grid"
+        raise (InputError if size else NoTrajectoryError)(Remark(fact, cure, option="size"))
+    fact = f"a list of {len(values)} complex numbers was taken as {size_text(size)}, row by row"
+    doubt = Remark(fact, "if it runs column by column, give {}", option="axes", value="xy")
+    return in_memory(values.reshape(size)), () if options.axes else (doubt,)
+
+
+def from_layout(
+    layout: Layout, beside: Mapping[str, Stored], options: ReadingOptions, **described: Any
+) -> Volume:
     """The volume in an array whose layout is settled. `described` sets attributes of the volume."""
     array, axes = layout.array, layout.axes
-    stacked = [axis for axis, letter in enumerate(axes) if letter == "s"]
-    if array.column_major:
-        stacked.reverse()
-    sizes = [array.shape[axis] for axis in stacked]
-    names = [*(f"axis {axis}" for axis in stacked[:-1]), "slice"]
-    stack = dict(zip(names, sizes or [1], strict=True))
-    length = dict(zip(axes, array.shape, strict=True))
-    order = "czyx" if length.get("z", 1) > 1 else "cyx"
-    shape = tuple(length.get(letter, 1) for letter in order)
-    limits.check_plane(shape[1:3], shape[0])
+    blocks = Blocks(array.shape, axes, array.column_major, "stz" if layout.domain == "image" else "st")
+    limits.check_plane((blocks.size("y"), blocks.size("x")), blocks.size("c"))
+    described |= {
+        "notes": layout.notes,
+        "warnings": layout.warnings,
+        "always_coupled": "t" in (options.axes or ""),
+    }
+    described["time_axis"] = "time" if "t" in axes else None
+    if layout.domain == "kspace":
+        return _kspace_volume(layout, blocks, beside, options, described)
+    if "z" in axes:
+        described |= {"depth_axis": "slice", "always_coupled": True}
+    coils, plane = blocks.size("c"), (blocks.size("y"), blocks.size("x"))
+    corner = [
+        axis
+        for axis, letter in zip((-2, -1), "yx", strict=True)
+        if options.image_origin in ("corner", letter)
+    ]
 
-    def block(source: Stored, index: int) -> np.ndarray:
-        """One block of the data, or of a mask that broadcasts against it, with its axes in `order`."""
-        at = zip(stacked, np.unravel_index(index, sizes) if sizes else (), strict=True)
-        values = source.take({axis: int(i) % source.shape[axis] for axis, i in at})
-        letters = axes.replace("s", "")
-        values = values.transpose([letters.index(letter) for letter in "czyx" if letter in letters])
-        own = dict(zip(axes, source.shape, strict=True))
-        return values.reshape([own.get(letter, 1) for letter in order])
+    def image(index: int) -> np.ndarray:
+        values = blocks.take(array, index, "cyx")[slice(None) if coils > 1 else 0]
+        return np.fft.fftshift(values, corner) if corner else values
 
-    if layout.domain == "image":
-        coil = slice(None) if shape[0] > 1 else 0
-        described.update(coils=shape[0], notes=layout.notes)
-        return image_volume(lambda index: block(array, index)[coil], stack, shape[1:], **described)
+    return ArrayVolume.of(image_volume(image, blocks.stack, plane, coils=coils, **described), blocks=blocks)
 
-    for name in filter(_TRAJECTORY_NAME.search, map(_leaf, beside)):
-        raise InputError(
-            f"it holds a trajectory ({printable(name)}), and non-Cartesian k-space cannot be reconstructed "
-            "yet: grid it first"
-        )
-    mask, notes = _find_mask(layout, beside)
+
+def _kspace_volume(
+    layout: Layout,
+    blocks: Blocks,
+    beside: Mapping[str, Stored],
+    options: ReadingOptions,
+    described: dict[str, Any],
+) -> Volume:
+    if blocks.size("z") == 1:
+        blocks = replace(blocks, axes=blocks.axes.replace("z", "c"))
+    array, order = layout.array, "czyx" if "z" in blocks.axes else "cyx"
+    grid = tuple(map(blocks.size, order[1:]))
+    mask, notes = roles.find_mask(layout, beside)
 
     def measured(index: int) -> np.ndarray | None:
-        return None if mask is None else np.broadcast_to(block(mask, index).any(axis=0), shape[1:])
+        return None if mask is None else np.broadcast_to(blocks.take(mask, index, order).any(axis=0), grid)
 
-    centre = int(np.ravel_multi_index([n // 2 for n in sizes], sizes)) if sizes else 0
-    sample = block(array, centre)[:: -(-shape[0] // 4)]
-    if (known := measured(centre)) is not None:
+    sample = blocks.take(array, blocks.middle, order)[:: -(-blocks.size("c") // 4)]
+    if (known := measured(blocks.middle)) is not None:
         sample = np.where(known, sample, 0)
-    centring = find_centring(evidence.normalised(sample), len(shape) - 1)
+    centring = find_centring(
+        evidence.normalised(sample), len(grid), options.kspace_origin, options.image_origin
+    )
 
     def read(index: int) -> Block:
         where = measured(index)
-        return Block(
-            centring.centred(block(array, index)), None if where is None else centring.shifted(where)
-        )
+        kspace = centring.centred(blocks.take(array, index, order))
+        return Block(kspace, None if where is None else centring.shifted(where))
 
-    return kspace_volume(read, stack, shape, notes=layout.notes + notes + centring.notes, **described)  # type: ignore[arg-type]
-
-
-def describe(variables: Mapping[str, Stored]) -> dict[str, str]:
-    """Each variable's shape and type, for a list of choices."""
-    return {name: f"{size_text(array.shape)} {array.dtype.name}" for name, array in variables.items()}
-
-
-def _leaf(name: str) -> str:
-    return re.split(r"[/.]", name)[-1]
-
-
-def _find_data(variables: Mapping[str, Stored], request: Request) -> str:
-    if not variables:
-        raise InputError("it holds no array of numbers: save the image or k-space as one")
-    if "" in variables:
-        return ""
-    if request.var is not None:
-        return pick("var", request.var.lstrip("/"), describe(variables), "arrays")
-    found = {name: array for name, array in variables.items() if len(array.long_shape) > 1 and array.size}
-    found = found or dict(variables)
-    wanted = IMAGE_NAME if request.domain == "image" else KSPACE_NAME
-    # Each test narrows the field, unless it would leave nothing.
-    for test in (
-        lambda name: not any(p.search(_leaf(name)) for p in (MAPS_NAME, _OTHER_NAME, _TRAJECTORY_NAME)),
-        lambda name: variables[name].dtype.kind == "c" or not MASK_NAME.search(_leaf(name)),
-        lambda name: variables[name].dtype.kind != "b",
-        lambda name: sorted((1, 1, *variables[name].shape))[-2] >= 8,
-        lambda name: request.domain == "image" or variables[name].dtype.kind == "c",
-        lambda name: wanted.search(_leaf(name)),
-        lambda name: not _is_binary(variables[name]),
-    ):
-        if len(found) > 1:
-            found = {name: found[name] for name in found if test(name)} or found
-    return pick("var", None, describe(found), "arrays that could be the data")
+    sampled = centring.shifted((sample != 0).any(axis=0) if known is None else known)
+    # A series keeps its z, y and x, which planes along the readout would not.
+    split = len(grid) == 3 and has_full_readout(sampled) and "t" not in blocks.axes
+    described["notes"] += notes + centring.notes
+    described["warnings"] += centring.warnings
+    stack = blocks.stack if blocks.order else {}
+    volume: Volume = kspace_volume(read, stack, (blocks.size("c"), *sampled.shape), split=split, **described)
+    volume = ArrayVolume.of(volume, blocks=blocks, centring=centring)
+    if options.calibration is None and blocks.size("c") > 1:
+        references = [name for name, other in beside.items() if _is_reference(name, other, array, blocks)]
+        if len(references) == 1:
+            return alignment.with_reference(volume, beside[references[0]], printable(references[0]))
+    return volume
 
 
-def _is_binary(array: Stored) -> bool:
-    if array.dtype.kind == "b":
-        return True
-    return 0 < array.size <= limits.PLANE_PIXELS and bool(np.isin(array.take({}), (0, 1)).all())
-
-
-def _find_mask(layout: Layout, beside: Mapping[str, Stored]) -> tuple[Stored | None, tuple[str, ...]]:
-    """A sampling mask among the other variables, shaped to broadcast against the data."""
-    named = {
-        name: array for name, array in beside.items() if MASK_NAME.search(_leaf(name)) and array.size > 1
-    }
-    fitting = {}
-    for name, array in (named or beside).items():
-        plausible = name in named or (len(array.long_shape) > 1 and array.dtype.kind != "c")
-        if plausible and _fitted_shape(array.shape, layout) and _is_binary(array):
-            fitting[name] = array
-    if len(fitting) != 1:
-        unused = ", ".join(map(printable, fitting or named))
-        note = f"{unused}: not one 0/1 mask that fits k-space, so zeros count as not measured"
-        return None, (note,) if unused else ()
-    ((name, array),) = fitting.items()
-    mask = (array.take({}) != 0).reshape(_fitted_shape(array.shape, layout))
-    if len(array.long_shape) == 1 and len(array.shape) == 1:
-        mask = _along_empty_lines(mask, layout)
-    return in_memory(mask), (f"{printable(name)} was taken as the sampling mask",)
-
-
-def _fitted_shape(shape: tuple[int, ...], layout: Layout) -> tuple[int, ...]:
-    """The shape that lines a mask's axes up with the data's, or () if there is none."""
-    full, long = layout.array.shape, tuple(n for n in shape if n != 1)
-    if len(shape) == len(full) and all(n in (1, m) for n, m in zip(shape, full, strict=True)):
-        return shape
-    # A row or a column says by its shape which way it runs.
-    lines = ("x", "y") if shape[-1] != 1 and len(shape) > 1 else ("y", "x")
-    for letters in ("yx", "zy", "zyx", "syx", "cyx", "sczyx", *lines):
-        fitted = tuple(n if letter in letters else 1 for n, letter in zip(full, layout.axes, strict=True))
-        if tuple(n for n in fitted if n != 1) == long:
-            return fitted
-    return ()
-
-
-def _along_empty_lines(mask: np.ndarray, layout: Layout) -> np.ndarray:
-    """A vector fits both axes of a square plane: turn it if the data is empty where it then has gaps."""
-    y, x = (layout.axes.index(letter) for letter in "yx")
-    array, turned = layout.array, mask.swapaxes(y, x)
-    if array.shape[y] != array.shape[x]:
-        return mask
-    plane = array.take({axis: n // 2 for axis, n in enumerate(array.shape) if axis not in (y, x)})
-    return mask if np.where(turned.squeeze(tuple(set(range(mask.ndim)) - {y, x})), 0, plane).any() else turned
+def _is_reference(name: str, array: Stored, data: Stored, blocks: Blocks) -> bool:
+    """Whether an array beside the data is named or shaped as a reference scan, and peaks as k-space does."""
+    named = roles.CALIBRATION_NAME.search(roles.leaf(name)) and array.dtype.kind == "c"
+    reference = (
+        alignment.aligned(array, blocks, smaller=True)
+        if named or roles.could_be_reference(array, data)
+        else None
+    )
+    if reference is None or roles.MAPS_NAME.search(roles.leaf(name)):
+        return False
+    values = evidence.normalised(blocks.take(reference, blocks.middle, "czyx"))
+    return evidence.sharpness(values, 2) + evidence.sharpness(values, 3) > 0

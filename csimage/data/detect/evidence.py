@@ -1,6 +1,7 @@
 """What an array's values say about its axes. Every measure is blind to the data's scale."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,12 +12,22 @@ _PROBE_VALUES = 1 << 20
 
 
 def probe(array: Stored) -> np.ndarray:
-    """A bounded part of the array that keeps each axis's character, scaled to a peak of 1.
+    """The array at its `probed` indices, scaled to a peak of 1."""
+    if array.column_major:
+        return probe(array.transposed()).T
+    kept = probed(array)
+    if math.prod(map(len, kept)) == array.size:
+        return normalised(array.take({}))
+    return normalised(np.stack([array.take({0: int(row)})[np.ix_(*kept[1:])] for row in kept[0]]))
+
+
+def probed(array: Stored) -> list[np.ndarray]:
+    """For each axis, the indices of a bounded part of the array that keeps its character.
 
     Slow axes are cut first, to their middle and their ends: the two places where k-space can peak.
     """
     if array.column_major:
-        return probe(array.transposed()).T
+        return probed(array.transposed())[::-1]
     kept, size = [], array.size
     for length in array.shape:
         count = min(length, max(16, length * _PROBE_VALUES // size))
@@ -24,9 +35,29 @@ def probe(array: Stored) -> np.ndarray:
         centre = np.arange(length)[middle((length,), (count - 2 * ends,))]
         kept.append(np.r_[:ends, centre, length - ends : length])
         size = size // length * count
-    if size == array.size:
-        return normalised(array.take({}))
-    return normalised(np.stack([array.take({0: int(row)})[np.ix_(*kept[1:])] for row in kept[0]]))
+    return kept
+
+
+def planes_along(
+    array: Stored,
+    values: np.ndarray,
+    plane: Sequence[int],
+    along: int | None = None,
+    at: Sequence[int] = (0,),
+) -> np.ndarray:
+    """Whole (n, y, x) planes at some indices of an axis, where the probe `values` is strongest."""
+    fixed = {
+        axis: int(indices[energy_profile(values, axis).argmax()])
+        for axis, indices in enumerate(probed(array))
+        if axis not in (*plane, along)
+    }
+    if along is None:
+        planes = array.take(fixed)[None]
+    elif math.prod(array.shape[axis] for axis in (*plane, along)) <= 8 * _PROBE_VALUES:
+        planes = np.moveaxis(array.take(fixed), sum(axis < along for axis in plane), 0)[list(at)]
+    else:
+        planes = np.stack([array.take(fixed | {along: int(index)}) for index in at])
+    return normalised(planes if plane[0] < plane[1] else planes.swapaxes(1, 2))
 
 
 def normalised(values: np.ndarray) -> np.ndarray:
@@ -82,57 +113,45 @@ def all_cross_centre(values: np.ndarray, across: int, along: int, contrast: floa
     return bool(np.median(each) > 0.3 * each.max() and profile.max() > contrast * np.median(profile))
 
 
-def pattern_varies(values: np.ndarray) -> bool:
-    """Whether the planes of (n, y, x) k-space were sampled at different places. Coils never are."""
-    measured = values != 0
-    measured = measured[measured.any(axis=(1, 2))]
-    if len(measured) < 2:
-        return False
-    # Quantised data has chance zeros far out, so look only where the signal is strong.
-    peaks = np.abs(values).max(axis=0)
-    step = np.abs(values[values != 0]).min()
-    strong = peaks > 20 * step
-    return bool(strong.any() and np.mean(~measured.all(axis=0)[strong]) > 0.25)
+def peak_contrast(profile: np.ndarray) -> float:
+    """How many times a narrow peak, at the middle or an end, exceeds what lies far off on each side."""
+    length, peak = len(profile), int(profile.argmax())
+    if (
+        length < 6
+        or not profile[peak]
+        or min(abs(peak - length // 2) - length // 6, peak, length - 1 - peak) > 0
+    ):
+        return 1.0
+    if np.count_nonzero(profile > profile[peak] / 2) > max(3, length // 3):
+        return 1.0
+    # Coils differ in strength at random, where an echo rises and falls once.
+    if np.abs(np.diff(profile[profile > 0])).sum() > 2.6 * profile[peak]:
+        return 1.0
+    around = np.roll(profile, length // 2 - peak)
+    before, after = around[length // 2 - 1 :: -1], around[length // 2 + 1 :]
+    # Compressed coils and decays peak too, but fall on one side only.
+    if any(side[: len(side) // 2].max() < side[len(side) // 2 :].max() for side in (before, after)):
+        return 1.0
+    far = max(side[len(side) // 2 :].mean() for side in (before, after))
+    return float(profile[peak] / max(far, 1e-9 * profile[peak]))
 
 
-def anatomy_change(kspace: np.ndarray) -> float:
-    """How far the planes of centred (n, y, x) k-space differ in content rather than in shading, 0 to 1.
+def share_one_centre(planes: np.ndarray) -> bool:
+    """Whether the lines of (n, y, x) planes, either way round, all peak at one place with one value.
 
-    Coils see one object through smooth weights, so within a small patch their images are multiples of
-    each other. This is the energy that breaks that rule, relative to all that differs between the planes.
+    Spokes and spiral arms do, since each crosses the centre of k-space.
     """
-    measured = np.asarray((kspace != 0).any(axis=0))
-    size = _full_centre(measured)
-    if size is None:
-        return 0.0
-    window = np.outer(*(np.hanning(n + 2)[1:-1] for n in size))
-    images = transformed(kspace[:, *middle(measured.shape, size)] * window, inverse=True)
-    count, rows, columns = len(images), size[0] // 4, size[1] // 4
-    patches = images[:, : rows * 4, : columns * 4].reshape(count, rows, 4, columns, 4)
-    local = _beyond_rank_one(patches.transpose(1, 3, 0, 2, 4).reshape(-1, count, 16))
-    overall = _beyond_rank_one(np.abs(images).reshape(1, count, -1))
-    # Noise breaks the rule too. Its power is at most that of a typical sample.
-    noise = float(np.median(_power(kspace[:, measured]))) / math.log(2) * (count - 1) * np.sum(window**2)
-    # In a coarse image a patch is wide enough for a coil's weight to vary, so it proves little.
-    weight = min(1.0, min(size) / 64) ** 2
-    # Slices made from real images have exactly one phase. Coils never have.
-    neighbours = images[:-1].conj() * images[1:]
-    if neighbours.sum().real > 0.999 * np.abs(neighbours).sum():
-        weight *= 4
-    return weight * max(0.0, local - noise) / overall if overall > 1e-6 * np.sum(_power(images)) else 0.0
-
-
-def _full_centre(measured: np.ndarray) -> tuple[int, ...] | None:
-    """The size of a middle block with no gaps, whose aliasing would pass for a change of anatomy."""
-    for most in (64, 48, 32, 24, 16):
-        size = tuple(min(n, most) for n in measured.shape)
-        if min(size) >= 16 and measured[middle(measured.shape, size)].mean() > 0.995:
-            return size
-    return None
-
-
-def _beyond_rank_one(matrices: np.ndarray) -> float:
-    return float(np.sum(np.linalg.svd(matrices, compute_uv=False)[:, 1:] ** 2))
+    for lines in (planes, planes.swapaxes(1, 2)):
+        count, length = lines.shape[1:]
+        profile, each = energy_profile(lines, 2), energy_profile(lines, 1)
+        if length < 16 or count < 2 or np.percentile(each, 10) < 0.15 * each.max():
+            continue
+        contrast = profile.max() / max(float(np.median(profile)), 1e-30)
+        centres = np.abs(lines[..., profile.argmax()])
+        alike = np.sum(centres.var(axis=1)) < 0.1 * np.sum(centres.mean(axis=1) ** 2)
+        if contrast > (15 if alike else 100) and (alike or all_cross_centre(lines, 1, 2, 100)):
+            return True
+    return False
 
 
 def _power(values: np.ndarray) -> np.ndarray:

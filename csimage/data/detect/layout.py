@@ -1,26 +1,22 @@
-"""Work out what a bare array is: image or k-space, and the meaning of each axis."""
+"""Work out the meaning of each axis of a bare array on the grid."""
 
 import math
-import re
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 
 from csimage.checks import size_text
 from csimage.data import limits
-from csimage.data.detect import evidence
-from csimage.data.detect.centring import find_centring, peaks_at_edge
-from csimage.data.images import COLOUR_NOTE, luminance
-from csimage.data.stored import ALL, Index, Stored
-from csimage.errors import AmbiguousInputError, InputError
+from csimage.data.detect import evidence, parts, stacking
+from csimage.data.detect.centring import find_centring
+from csimage.data.detect.domain import Probe, find_domain
+from csimage.data.images import COLOUR_NOTE
+from csimage.data.stored import Stored
+from csimage.errors import InputError, Remark
 
-KSPACE_NAME = re.compile(r"k[-_ ]?sp|k[-_]?data|raw|(?<![a-z])k(?![a-z])", re.IGNORECASE)
-IMAGE_NAME = re.compile(r"image|img|recon|phantom|(?<![a-z])ims?(?![a-z])", re.IGNORECASE)
-_AXIS_NAMES = {"c": "coil", "s": "slice", "z": "z", "y": "y", "x": "x"}
-_MOST_COILS_GUESSED = 128
-# By `anatomy_change`, coils differ by 0.1 or less (0.27 if the object wraps), slices of a head by 0.3 to 0.5.
-_SLICES_DIFFER_BY = 0.3
+_AXIS_NAMES = {"c": "coil", "s": "slice", "t": "time"}
+# A third axis of k-space whose peak stands lower than this above its ends could be a bolus passing.
+_SURE_CONTRAST = 8
 
 
 @dataclass(frozen=True)
@@ -31,6 +27,7 @@ class Layout:
     axes: str
     domain: str
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def find_layout(array: Stored, *, domain: str | None, axes: str | None, name: str, hint: str = "") -> Layout:
@@ -40,251 +37,165 @@ def find_layout(array: Stored, *, domain: str | None, axes: str | None, name: st
             f"an array of shape {array.shape} is not an image or k-space: give one with at least two axes"
         )
     limits.check_plane(sorted(array.shape)[-2:] if len(array.long_shape) < 3 else (max(array.shape), 1))
-    array, axes, notes = _fit_axes(array, axes) if axes is not None else _unpack(_squeezed(array))
-    if axes and "z" in axes:
-        if domain == "image":
-            raise InputError("z is an axis of 3-D k-space: in --axes, call the slices of an image s")
-        domain = "kspace"
-    if domain and axes:
-        return Layout(array, axes, domain, notes)
-    values = evidence.probe(array)
-    sharpness = [evidence.sharpness(values, axis) for axis in range(values.ndim)]
-    in_kspace, in_image = (
-        ([axes.index("y"), axes.index("x")],) * 2
-        if axes
-        else (_kspace_plane(array, sharpness), _image_plane(array, values))
-    )
-    if domain is None:
-        domain, reason = _find_domain(values, sharpness, in_kspace, in_image, name, hint)
-        if reason:
-            kind, other = ("k-space", "image") if domain == "kspace" else ("an image", "kspace")
-            notes += (f"read as {kind}, since {reason} (if not, use --domain {other})",)
-    if axes is None:
-        axes = _name_axes(array, values, sharpness, in_kspace if domain == "kspace" else in_image, domain)
-        if len(axes) > 2:
-            names = ", ".join(_AXIS_NAMES[letter] for letter in axes)
-            notes += (f"the {size_text(array.shape)} axes were taken as {names} (--axes {axes})",)
-    return Layout(array, axes, domain, notes)
-
-
-def _squeezed(array: Stored) -> Stored:
-    by_length = sorted(range(len(array.shape)), key=lambda axis: array.shape[axis] > 1)
-    return array.keeping(sorted(by_length[-max(2, len(array.long_shape)) :]))
-
-
-def _fit_axes(array: Stored, axes: str) -> tuple[Stored, str | None, tuple[str, ...]]:
-    """Match the user's letters to the array, whose axes of length 1 and packed last axis need none."""
-    if not isinstance(axes, str) or sorted(axes.replace("s", "")) not in map(
-        sorted, ("yx", "cyx", "zyx", "czyx")
+    stored, notes = array.squeezed(), tuple[str, ...]()
+    if axes is not None:
+        array, axes, notes = fit_axes(array, axes)
+        stored = array
+        if "z" in axes and array.dtype.kind == "c":
+            domain = domain or "kspace"
+        if domain and (array.dtype.kind == "c" or domain == "image"):
+            return Layout(array, axes, domain, notes)
+    probe = Probe(stored, None if axes is None else [axes.index("y"), axes.index("x")])
+    pairing, doubtful, reason = _find_pairing(probe, domain, axes)
+    if pairing is not None:
+        notes += (_pairing_note(pairing, stored),)
+        probe = Probe(pairing.joined(stored), None if axes is None else probe.kspace_plane)
+    elif (
+        axes is None
+        and len(stored.shape) > 2
+        and stored.dtype.kind in "uf"
+        and parts.are_colours(stored, probe.values)
     ):
-        raise InputError(
-            f"--axes {axes} is not an order of axes: give y and x once each, with c for coils, s for slices "
-            "and z for a third axis of k-space, as in scyx"
+        probe, notes = Probe(parts.grey(stored)), (f"the last axis's {COLOUR_NOTE}",)
+    if domain is None:
+        domain, reason = ("kspace", reason) if reason else find_domain(probe, name, hint)
+        kind, other = ("k-space", "image") if domain == "kspace" else ("an image", "kspace")
+        notes += (Remark(f"read as {kind}, since {reason}", "if not, give {}", option="domain", value=other),)
+    letters, unsure = (axes, False) if axes else _name_axes(probe, domain)
+    spelled = letters if pairing is None else pairing.spelled(letters, stored.shape[pairing.axis])
+    warnings: tuple[str, ...] = ()
+    if doubtful or unsure:
+        warnings = (axes_remark(probe.array.shape, letters, spelled, sure=False),)
+    elif axes is None and len(letters) > 2:
+        notes += (axes_remark(probe.array.shape, letters, spelled),)
+    if domain == "kspace" and probe.array.dtype.kind != "c":
+        fact = "its k-space is real, which mirrors the object onto itself"
+        cure = "if it holds real and imaginary parts in turn, add p after their axis in {}"
+        warnings += (Remark(fact, cure, option="axes"),)
+    return Layout(probe.array, letters, domain, notes, warnings)
+
+
+def axes_remark(
+    shape: tuple[int, ...],
+    letters: str,
+    spelled: str,
+    *,
+    sure: bool = True,
+    names: dict[str, str] | None = None,
+) -> Remark:
+    """The report of a guess at the axes, with the `spelled` option that would have given them."""
+    names = _AXIS_NAMES | (names or {})
+    fact = f"the {size_text(shape)} axes were taken as {', '.join(names.get(each, each) for each in letters)}"
+    if sure:
+        return Remark(fact, option="axes", value=spelled)
+    cure = "confirm that with {}, or change its letters (c coil, t time, s slice)"
+    return Remark(f"{fact}, on weak evidence", cure, option="axes", value=spelled)
+
+
+def fit_axes(array: Stored, axes: str, needs: str = "yx") -> tuple[Stored, str, tuple[str, ...]]:
+    """Match the user's letters to the array, whose axes of length 1, of parts and of colours need none."""
+    # Off the grid, readouts may be counted along several axes.
+    once = axes.replace("s", "") if "y" in needs else axes.replace("s", "").replace("y", "")
+    if len(set(once)) != len(once) or not set(needs) <= set(once) <= set("ctzyxp"):
+        cure = (
+            "give {} y and x once each, with c for coils, t for time, s for slices, z for a third axis and "
+            "p for real and imaginary parts, as in scyx"
         )
-    for candidate in (array, _squeezed(array)):
-        if len(candidate.shape) == len(axes):
+        raise InputError(Remark(f"{axes} is not an order of axes", cure, option="axes"))
+    squeezed, is_real = array.squeezed(), array.dtype.kind in "iuf"
+    long = array.keeping([axis for axis, n in enumerate(array.shape) if n > 1])
+    for candidate in (array, squeezed, long):
+        if "p" not in axes and len(candidate.shape) == len(axes):
             return candidate, axes, ()
-    unpacked, _, notes = _unpack(_squeezed(array), surely=True)
-    if len(unpacked.shape) != len(axes):
-        raise InputError(
-            f"--axes {axes} does not fit a {size_text(array.shape)} array: give a letter an axis"
-        )
-    return unpacked, axes, notes
+        if "p" in axes and is_real and (pairing := _spelled_pairing(candidate.shape, axes)):
+            return pairing.joined(candidate), axes.replace("p", ""), ()
+    if is_real and "p" not in axes and len(squeezed.shape) == len(axes) + 1:
+        for axis in (len(axes), *range(len(axes))):
+            if squeezed.shape[axis] == 2:
+                pairing = parts.Pairing(axis)
+                return pairing.joined(squeezed), axes, (_pairing_note(pairing, squeezed),)
+        if squeezed.shape[-1] in (3, 4):
+            return parts.grey(squeezed), axes, (f"the last axis's {COLOUR_NOTE}",)
+    fact = f"the axes {axes} do not fit a {size_text(array.shape)} {array.dtype.name} array"
+    raise InputError(Remark(fact, "give {} a letter an axis", option="axes"))
 
 
-def _unpack(array: Stored, *, surely: bool = False) -> tuple[Stored, str | None, tuple[str, ...]]:
-    """Fold away an axis that holds real and imaginary parts, or colours."""
-    count = len(array.shape)
-    if count > 2 and array.dtype.kind in "iuf" and (2 in array.shape or array.shape[-1] in (3, 4)):
-        values = evidence.probe(array)
-        for axis in (count - 1, 0, 1, *range(2, count - 1)):
-            if array.shape[axis] == 2 and (surely or _are_complex_parts(np.moveaxis(values, axis, 0))):
-                note = f"axis {axis}, of length 2, was taken as real and imaginary parts"
-                return _folded(array, axis, np.result_type(array.dtype, np.complex64)), None, (note,)
-        bytes_or_fractions = array.dtype == np.uint8 or array.dtype.kind == "f"
-        if array.shape[-1] in (3, 4) and (surely or (bytes_or_fractions and _are_colours(array, values))):
-            return _folded(array, count - 1, np.dtype(float)), None, (f"the last axis's {COLOUR_NOTE}",)
-    return array, "yx" if count == 2 else None, ()
+def _spelled_pairing(shape: tuple[int, ...], axes: str) -> parts.Pairing | None:
+    """The letter p is an axis of length 2, or shares one with the coils beside it, else with a neighbour."""
+    at = axes.index("p")
+    if len(axes) == len(shape):
+        return parts.Pairing(at) if shape[at] == 2 else None
+    pairing = parts.Pairing(at, in_turn=False) if at == 0 or "pc" in axes else parts.Pairing(at - 1)
+    fits = len(axes) == len(shape) + 1 and shape[pairing.axis] % 2 == 0 and shape[pairing.axis] > 2
+    return pairing if fits else None
 
 
-def _are_complex_parts(parts: np.ndarray) -> bool:
-    """Magnitude images are not negative. Signed ones, as in CT, are nearly alike from slice to slice."""
-    if not parts[1].any():
-        return bool(parts[0].any())
-    negative = np.sum(np.minimum(parts, 0) ** 2) / np.sum(parts**2)
-    return bool(negative > 1e-3 and np.sum((parts[0] - parts[1]) ** 2) > 0.1 * np.sum(parts**2))
+def _find_pairing(
+    probe: Probe, domain: str | None, axes: str | None
+) -> tuple[parts.Pairing | None, bool, str]:
+    """Any real and imaginary parts, whether they are in doubt, and why they are k-space if that is known."""
+    shape = probe.array.shape
+    if probe.array.dtype.kind not in "iuf" or len(shape) < 3:
+        return None, False, ""
+    if domain == "kspace" or (domain is None and probe.is_signed_kspace()):
+        free = [axis for axis in probe.axes if axis not in probe.kspace_plane]
+        if axes is not None:
+            free = [axis for axis in free if axes[axis] == "c" and shape[axis] > 2]
+        pairing, doubtful = parts.pair_kspace(probe.array, probe.values, probe.kspace_plane, free)
+        return pairing, doubtful and pairing is not None, "its signed values gather in one sharp peak"
+    for axis in (len(shape) - 1, *range(len(shape) - 1)) if axes is None else ():
+        if shape[axis] == 2 and parts.are_complex_parts(np.moveaxis(probe.values, axis, 0)):
+            return parts.Pairing(axis), False, ""
+    return None, False, ""
 
 
-def _are_colours(array: Stored, values: np.ndarray) -> bool:
-    if values.min() < 0 or len(array.shape) > 4:
-        return False
-    # Three or four slices look much like colours, which come as bytes or as fractions.
-    return array.dtype == np.uint8 or (
-        array.shape[-1] == 3 and array.take({0: array.shape[0] // 2}).max() <= 1
-    )
+def _pairing_note(pairing: parts.Pairing, array: Stored) -> str:
+    length = array.shape[pairing.axis]
+    how = "" if length == 2 else " in turn" if pairing.in_turn else ", half of it each"
+    return f"axis {pairing.axis}, of length {length}, was taken as real and imaginary parts{how}"
 
 
-def _folded(array: Stored, axis: int, dtype: np.dtype) -> Stored:
-    def fetch(index: Index) -> np.ndarray:
-        parts = np.moveaxis(array.fetch((*index[:axis], ALL, *index[axis:])), index[:axis].count(ALL), -1)
-        if dtype.kind != "c":
-            return luminance(parts)
-        return np.ascontiguousarray(parts, np.finfo(dtype).dtype).view(dtype)[..., 0]
-
-    return replace(array, shape=array.shape[:axis] + array.shape[axis + 1 :], dtype=dtype, fetch=fetch)
-
-
-def _oddness(array: Stored, pair: tuple[int, int]) -> float:
-    """How unlikely two axes are to be the plane: planes are large, near square, and at one end."""
-    rows, columns = (array.shape[axis] for axis in pair)
-    first, last = (0, 1), (len(array.shape) - 2, len(array.shape) - 1)
-    usual, other = (first, last) if array.column_major else (last, first)
-    place = 0.0 if pair == usual else 0.3 if pair == other else 0.6
-    small = max(0.0, math.log(32 / min(rows, columns)))
-    return place + small + abs(math.log(rows / columns)) - math.log(rows * columns) / 2
-
-
-def _kspace_plane(array: Stored, sharpness: list[float]) -> list[int]:
-    def cost(pair: tuple[int, int]) -> float:
-        return _oddness(array, pair) - 4 * sum(float(np.clip(sharpness[axis], -0.5, 1)) for axis in pair)
-
-    return list(min(combinations(range(len(sharpness)), 2), key=cost))
-
-
-def _image_plane(array: Stored, values: np.ndarray) -> list[int]:
-    roughness = [evidence.roughness(values, axis) for axis in range(values.ndim)]
-
-    def cost(pair: tuple[int, int]) -> float:
-        return _oddness(array, pair) + 3 * sum(roughness[axis] for axis in pair)
-
-    return list(min(combinations(range(values.ndim), 2), key=cost))
-
-
-def _find_domain(
-    values: np.ndarray,
-    sharpness: list[float],
-    in_kspace: list[int],
-    in_image: list[int],
-    name: str,
-    hint: str,
-) -> tuple[str, str]:
-    """The domain and the reason for it; no reason where there was never a doubt."""
-    plane = _planes(values, in_kspace)[0]
-    peaked = [sharpness[axis] for axis in in_kspace]
-    if values.dtype.kind != "c":
-        if plane.min() < -0.02 * plane.max() and min(peaked) > 1 and _peaks_like_kspace(plane):
-            return "kspace", "its signed values gather in one sharp peak"
-        return "image", "its values are real"
-    if min(plane.shape) >= 16:
-        if evidence.has_sampling_gaps(plane) and sum(peaked) > -0.5:
-            return "kspace", "it is complex, with gaps where nothing was measured"
-        if min(peaked) > 0.2 and sum(peaked) > 0.7 and _peaks_like_kspace(plane):
-            return "kspace", "its energy gathers in one sharp peak"
-        spectrum = evidence.transformed(_planes(values, in_image)[0])
-        smooth = [sharpness[axis] for axis in in_image]
-        if max(smooth) < 0 and sum(smooth) < -0.5 and _peaks_like_kspace(spectrum):
-            return "image", "it is complex but varies smoothly"
-        if any(evidence.all_cross_centre(plane, axis, 1 - axis, contrast=100) for axis in (0, 1)):
-            raise AmbiguousInputError(
-                "every line of it peaks alike, as in radial or spiral k-space, which cannot be reconstructed "
-                "yet: grid it first, or give --domain if it is Cartesian",
-                "domain",
-                ("kspace", "image"),
-            )
-    for text in (name, hint):
-        if bool(KSPACE_NAME.search(text)) != bool(IMAGE_NAME.search(text)):
-            return "kspace" if KSPACE_NAME.search(text) else "image", "its name says so"
-    if min(plane.shape) < 16:
-        return "kspace", "it is complex and too small to judge"
-    raise AmbiguousInputError(
-        "its values do not show whether it is an image or k-space: say which with --domain image or "
-        "--domain kspace",
-        "domain",
-        ("kspace", "image"),
-    )
-
-
-def _peaks_like_kspace(plane: np.ndarray) -> bool:
-    """Whether the energy gathers around a single place, allowing for an echo off centre."""
-    for axis in (0, 1):
-        profile = evidence.energy_profile(plane, axis)
-        around_peak = np.roll(profile, -int(profile.argmax()))
-        if not peaks_at_edge(around_peak - np.median(profile)):
-            return False
-    return True
-
-
-def _planes(values: np.ndarray, plane: list[int], along: int | None = None) -> np.ndarray:
-    """The (n, y, x) planes along one axis, at the strongest index of each other."""
-    index = [
-        ALL
-        if axis in (*plane, along)
-        else slice(at := evidence.energy_profile(values, axis).argmax(), at + 1)
-        for axis in range(values.ndim)
-    ]
-    planes = np.moveaxis(values[tuple(index)], plane, (-2, -1))
-    return planes.reshape(-1, *planes.shape[-2:])
-
-
-def _name_axes(
-    array: Stored, values: np.ndarray, sharpness: list[float], plane: list[int], domain: str
-) -> str:
-    letters = ["s"] * values.ndim
-    letters[plane[0]], letters[plane[1]] = "yx"
-    if values.ndim == 2 or (values.dtype.kind != "c" and domain == "image"):
-        return "".join(letters)
-    others = [axis for axis in range(values.ndim) if axis not in plane]
-    if domain == "kspace":
-        depth = max(others, key=lambda axis: sharpness[axis])
-        if _is_frequency_axis(values, depth, sharpness[depth], plane):
-            others.remove(depth)
-            for axis, letter in zip(_readout_last(array, values, [*plane, depth]), "zyx", strict=True):
-                letters[axis] = letter
-    changes = {
-        axis: _change_along(values, plane, axis, domain)
-        for axis in others
-        if array.shape[axis] <= _MOST_COILS_GUESSED
-    }
+def _name_axes(probe: Probe, domain: str) -> tuple[str, bool]:
+    """A letter for each axis, and whether any is in doubt."""
+    array, plane = probe.array, probe.kspace_plane if domain == "kspace" else probe.image_plane
+    letters = dict(zip(plane, "yx", strict=True))
     # Where the values leave it open, coils are the axis next to the plane.
-    coil = min(
-        changes, key=lambda axis: changes[axis] + 0.01 * min(abs(axis - a) for a in plane), default=None
-    )
-    if coil is not None and changes[coil] < 1:
-        letters[coil] = "c"
-    return "".join(letters)
+    others = sorted(set(probe.axes) - set(plane), key=lambda axis: min(abs(axis - a) for a in plane))
+    depths = [axis for axis in others if domain == "kspace" and probe.is_frequency(axis)]
+    unsure = False
+    if depths:
+        depth = max(depths, key=probe.contrast.__getitem__)
+        unsure = probe.contrast[depth] < _SURE_CONTRAST or len(depths) > 1
+        unsure |= probe.sharpness[depth] < 0 and len(others) == 1
+        others.remove(depth)
+    likeness = {axis: _compare_along(probe, plane, axis, domain) for axis in others}
+    can_be_coils = domain == "kspace" or array.dtype.kind == "c"
+    named, doubtful = stacking.name_axes(likeness, coils=can_be_coils, is_3d=bool(depths))
+    if depths:
+        letters = _name_3d(probe, sorted([*plane, depth]), is_series="t" in named.values())
+    return "".join((letters | named)[axis] for axis in probe.axes), unsure or doubtful
 
 
-def _change_along(values: np.ndarray, plane: list[int], axis: int, domain: str) -> float:
-    """Below 1 if the planes along an axis could be coils, and the lower the likelier."""
-    planes = _planes(values, plane, axis)
+def _compare_along(probe: Probe, plane: list[int], axis: int, domain: str) -> stacking.Likeness:
+    length = probe.array.shape[axis]
+    planes = evidence.planes_along(probe.array, probe.values, plane, axis, stacking.spread(length))
     if domain == "image":
-        return evidence.anatomy_change(evidence.transformed(planes)) / _SLICES_DIFFER_BY
-    if evidence.pattern_varies(planes):
-        return math.inf
-    return evidence.anatomy_change(find_centring(planes, 2).shifted(planes)) / _SLICES_DIFFER_BY
+        # Noise keeps the zeros of a synthetic spectrum from passing for gaps.
+        planes = evidence.transformed(planes) + 1e-12 * planes.any(axis=(1, 2), keepdims=True)
+    else:
+        planes = find_centring(planes, 2).centred(planes)
+    likeness = stacking.compare(planes)
+    return likeness if length <= stacking.MOST_COILS else replace(likeness, unlike_coils=math.inf)
 
 
-def _is_frequency_axis(values: np.ndarray, axis: int, sharpness: float, plane: list[int]) -> bool:
-    """Whether a third axis peaks as the plane's do. Compressed coils peak too, but fall on one side only."""
-    profile = evidence.energy_profile(values, axis)
-    length = len(profile)
-    if length < 6 or sharpness < min(1.0, 0.35 * math.log(length)):
-        return False
-    if all(peaks_at_edge(evidence.energy_profile(values, other)) for other in plane):
-        profile = np.fft.fftshift(profile)
-    peak = int(profile.argmax())
-    if abs(peak - length // 2) > length // 6:
-        return False
-    sides = (profile[peak - 1 :: -1], profile[peak + 1 :])
-    return all(side[: len(side) // 2].max() >= side[len(side) // 2 :].max() for side in sides)
-
-
-def _readout_last(array: Stored, values: np.ndarray, spatial: list[int]) -> list[int]:
-    """The three axes in stored order, but ending with the one that has no gaps: the fastest, if several."""
-    measured = values != 0
+def _name_3d(probe: Probe, spatial: list[int], *, is_series: bool) -> dict[int, str]:
+    """In a scan that can be split into planes, x is the axis with no gaps: the fastest, if several."""
+    measured = probe.values != 0
 
     def gaps(axis: int) -> float:
         return round(1 - measured.sum() / (measured.any(axis=axis).sum() * measured.shape[axis]), 1)
 
-    readout = min(sorted(spatial, reverse=not array.column_major), key=gaps)
-    return [*sorted(set(spatial) - {readout}), readout]
+    if is_series or min(map(gaps, spatial)) > 0.1:
+        return dict(zip(spatial, "yxz" if probe.array.column_major else "zyx", strict=True))
+    readout = min(sorted(spatial, reverse=not probe.array.column_major), key=gaps)
+    return dict(zip([*sorted(set(spatial) - {readout}), readout], "zyx", strict=True))

@@ -1,27 +1,28 @@
 """BART's arrays: sizes in a .hdr, and column-major complex64 values in a .cfl."""
 
-import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from csimage.checks import size_text
 from csimage.data.atomic import files_of, replacing
+from csimage.data.detect import arrays
+from csimage.data.detect.blocks import ArrayVolume
+from csimage.data.detect.coordinates import find_coordinates
+from csimage.data.detect.domain import NoTrajectoryError
+from csimage.data.detect.layout import Layout, axes_remark, find_layout
+from csimage.data.placement import Placement
 from csimage.data.request import Request
 from csimage.data.stored import Stored, in_file
-from csimage.data.writing import Placement
-from csimage.errors import InputError
-
-if TYPE_CHECKING:
-    from csimage.data.detect.layout import Layout
-    from csimage.imaging.volume import Volume
+from csimage.errors import InputError, Remark
+from csimage.imaging.volume import Geometry, Volume
 
 _VALUE = np.dtype("<c8")
 _DIMENSIONS = 16
-_COIL, _SLICE = 3, 13
-_NAMES = {4: "maps", 5: "echo", 10: "time", 13: "slice", 14: "average"}
+_COIL, _ECHO, _TIME, _SLICE = 3, 5, 10, 13
+_NAMES = {4: "maps", _ECHO: "echo", _TIME: "time", _SLICE: "slice", 14: "average"}
 
 
 @dataclass(frozen=True)
@@ -52,71 +53,137 @@ def variables(path: Path) -> dict[str, Stored]:
     return {"": array}
 
 
-def read(request: Request) -> "Volume":
-    from csimage.data.detect.arrays import from_layout
-    from csimage.imaging.volume import Geometry
-
+def read(request: Request) -> Volume:
     array = variables(request.path)[""]
     spatial = sorted(range(3), key=lambda axis: array.shape[axis] == 1)[:2]
     kept = [axis for axis, n in enumerate(array.shape) if n > 1 or axis in spatial]
+    if request.axes is not None and len(kept) < len(request.axes) > kept[-1]:
+        request = replace(request, axes="".join(request.axes[axis] for axis in kept))
+    part = array.keeping(kept)
+    if (
+        request.trajectory_file
+        or arrays.is_spokes(part, request)
+        or arrays.find_trajectories({"": part}, request)
+    ):
+        volume = _off_grid(request, part, kept)
+    else:
+        volume = _on_grid(request, array, kept)
+    details = {**volume.details, "dimensions": " ".join(map(str, array.shape[: kept[-1] + 1]))}
+    return replace(volume, files=files_of(request.path), details=details)
+
+
+def _later_letters(kept: list[int]) -> str:
+    """The letters of the dimensions after the three of space."""
+    time = _TIME if _TIME in kept else _ECHO
+    return "".join({_COIL: "c", time: "t"}.get(axis, "s") for axis in kept if axis > 2)
+
+
+def _off_grid(request: Request, samples: Stored, kept: list[int]) -> Volume:
+    """BART has samples along dimension 1 and readouts along 2. Its 3-D images have z in dimension 2."""
+    later = _later_letters(kept)
+    if request.axes is None and kept[:2] == [1, 2] and "s" not in later:
+        request = replace(request, axes="xy" + later)
+    volume = arrays.from_variables({"": samples}, request, "BART")
+    stack = [
+        _TIME if name == volume.time_axis else 2 if name == volume.depth_axis else _SLICE
+        for name in volume.stack
+    ]
+    stack += [2] * (volume.depth > 1)
+    if len(set(stack)) < len(stack):
+        return volume
+    return replace(
+        volume, geometry=replace(volume.geometry or Geometry(), headers=_Dimensions(tuple(stack), (0, 1)))
+    )
+
+
+def _on_grid(request: Request, array: Stored, kept: list[int]) -> Volume:
     layout = _layout(request, array, kept)
-    details = {"dimensions": " ".join(map(str, array.shape[: kept[-1] + 1]))}
-    volume = from_layout(layout, {}, format="BART", files=files_of(request.path), details=details)
-    if len(layout.axes) != len(kept):
+    volume = arrays.from_layout(layout, {}, request, format="BART")
+    if len(layout.axes) != len(kept) or not isinstance(volume, ArrayVolume):
         return volume
     where = dict(zip(layout.axes, kept, strict=True))
-    stack = [axis for axis, letter in zip(kept, layout.axes, strict=True) if letter == "s"][::-1]
-    names = [_NAMES.get(axis, f"dimension {axis}" if axis > 2 else "slice") for axis in stack]
-    if "z" in where:
-        stack, names = [*stack, where["x"]], [*names, "readout"]
+    stack = [kept[axis] for axis in volume.blocks.order]
+    names = [
+        _NAMES.get(axis, f"dimension {axis}") if axis > 2 else name
+        for axis, name in zip(stack, volume.blocks.stack, strict=False)
+    ]
+    plane = (where["y"], where["x"])
+    if "readout" in volume.stack:
+        stack, names, plane = [*stack, where["x"]], [*names, "readout"], (where["z"], where["y"])
+    elif volume.depth > 1:
+        stack, names = [*(stack or [_SLICE]), where["z"]], names
     if len(set(names)) == len(volume.stack):
-        volume = replace(volume, stack=dict(zip(names, volume.stack.values(), strict=True)))
-    plane = tuple(where[letter] for letter in ("zy" if "z" in where else "yx"))
-    return replace(volume, geometry=Geometry(headers=_Dimensions(tuple(stack), plane)))
+        renamed = dict(zip(volume.stack, names, strict=True))
+        volume = replace(
+            volume,
+            stack={renamed[name]: count for name, count in volume.stack.items()},
+            time_axis=renamed.get(volume.time_axis or ""),
+            depth_axis=renamed.get(volume.depth_axis or ""),
+        )
+    # Dimension 0 is the readout, where the plane has it.
+    readout, read = (
+        dict(zip(plane, "yx", strict=True)).get(0) if layout.domain == "kspace" else None,
+        volume.read,
+    )
+    geometry = Geometry(headers=_Dimensions(tuple(stack), plane))
+    return replace(volume, read=lambda index: replace(read(index), readout=readout), geometry=geometry)
 
 
-def _layout(request: Request, array: Stored, kept: list[int]) -> "Layout":
-    from csimage.data.detect.layout import find_layout
-
-    def settle(part: Stored, axes: str | None, domain: str | None = request.domain) -> "Layout":
+def _layout(request: Request, array: Stored, kept: list[int]) -> Layout:
+    def settle(part: Stored, axes: str | None, domain: str | None = request.domain) -> Layout:
         return find_layout(part, domain=domain, axes=axes, name=request.path.stem)
 
+    whole, later = array.keeping(kept), _later_letters(kept)
     if request.axes is not None:
-        return settle(array.keeping(kept), request.axes)
-    if array.shape[0] == 1 and array.shape[1] >= 32 and _has_trajectory(request.path, array.shape):
-        raise InputError(
-            "a trajectory of its size lies beside it, and non-Cartesian k-space cannot be reconstructed "
-            "yet: grid it first, or give --axes if it is Cartesian"
-        )
-    later = "".join("c" if axis == _COIL else "s" for axis in kept if axis > 2)
+        return settle(whole, request.axes)
+    if array.shape[0] == 1 and request.domain is None and _has_trajectory(request.path, array.shape):
+        fact = f"a trajectory for its {size_text(array.long_shape)} values lies beside it"
+        raise NoTrajectoryError(Remark(fact, "name it with {}", option="trajectory"))
     if len(kept) - len(later) == 2:
-        return settle(array.keeping(kept), "yx" + later)
+        layout = settle(whole, "yx" + later)
+        if (
+            array.shape[_COIL] >= 2 * min(whole.shape[:2])
+            and (guess := settle(whole, None, layout.domain).axes)[:2] != "yx"
+        ):
+            fact = f"its values do not look like {array.shape[_COIL]} coils of {size_text(whole.shape[:2])}"
+            doubt = Remark(fact, "try {}", option="axes", value=guess)
+            return replace(layout, warnings=(*layout.warnings, doubt))
+        return layout
     # Three long spatial axes may be 3-D k-space, or have been transformed along one, or hide the coils.
     first = settle(array.keeping([0, 1, 2]), None)
-    axes = (first.axes.replace("c", "s") if "c" in later else first.axes) + later
-    notes = tuple(note.replace(f"--axes {first.axes}", f"--axes {axes}") for note in first.notes)
-    return replace(settle(array.keeping(kept), axes, first.domain), notes=notes)
+    axes = "".join("s" if letter in later else letter for letter in first.axes) + later
+
+    def respelled(lines: tuple[str, ...]) -> tuple[str, ...]:
+        sure = lines is first.notes
+        remark = axes_remark(whole.shape, axes, axes, sure=sure)
+        return tuple(remark if getattr(line, "option", "") == "axes" else line for line in lines)
+
+    layout = settle(whole, axes, first.domain)
+    return replace(
+        layout,
+        notes=respelled(first.notes),
+        warnings=() if "c" in later and "z" not in axes else respelled(first.warnings),
+    )
 
 
 def _has_trajectory(path: Path, shape: tuple[int, ...]) -> bool:
     """BART keeps samples along a trajectory as 1×sample×spoke, and the trajectory as 3×sample×spoke."""
-    wanted = [str(n).encode() for n in (3, *shape[1:3])]
-    for header in filter(Path.is_file, path.parent.glob("t*.hdr")):
-        with header.open("rb") as file:
-            if file.read(256).partition(b"\n")[2].split()[:3] == wanted:
+    for other in path.parent.glob("*.cfl"):
+        with suppress(InputError, OSError):
+            if (found := variables(other))[""].shape[:3] == (3, *shape[1:3]) and find_coordinates(found):
                 return True
     return False
 
 
 def write(path: Path, image: np.ndarray, placement: Placement) -> None:
-    """The image in the dimensions of its BART source; otherwise the plane in 0 and 1, and slices in 13."""
+    """The image in the dimensions of its BART source, or else in 0 and 1, with time in 10, slices in 13."""
     source = placement.geometry.headers if placement.geometry else None
     plane = source.plane if isinstance(source, _Dimensions) else (0, 1)
-    stack: tuple[int, ...] = (_SLICE,)
-    sizes: tuple[int, ...] = (math.prod(image.shape[:-2]),)
     if isinstance(source, _Dimensions) and source.stack and placement.is_whole:
-        stack, sizes = source.stack, placement.stack
-    shaped = image.reshape(*sizes, *image.shape[-2:])
+        stack, shaped = source.stack, image.reshape(*placement.stack, *image.shape[-2:])
+    else:
+        frames = np.moveaxis(placement.by_time_and_slice(image), -4, 0)
+        stack, shaped = (_TIME, _SLICE), frames.reshape(len(frames), -1, *image.shape[-2:])
     shaped = shaped.reshape(shaped.shape + (1,) * (_DIMENSIONS - shaped.ndim))
     shaped = np.moveaxis(shaped, range(len(stack) + 2), (*stack, *plane))
     with replacing(files_of(path)[1]) as header, replacing(path) as values:

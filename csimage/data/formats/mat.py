@@ -10,16 +10,26 @@ import scipy.sparse
 
 from csimage.data import limits
 from csimage.data.formats.mat_structure import checked_copy
+from csimage.data.placement import Placement
 from csimage.data.stored import Stored, in_memory
-from csimage.data.writing import Placement
 from csimage.errors import InputError
 
 
 def variables(path: Path) -> dict[str, Stored]:
     with path.open("rb") as file:
-        contents = scipy.io.loadmat(checked_copy(file))
-    named = (pair for name, value in contents.items() if name[:2] != "__" for pair in _arrays(name, value))
-    return {name: in_memory(array, column_major=True) for name, array in named}
+        copy = checked_copy(file)
+    arrays = named_arrays(scipy.io.loadmat(copy))
+    # MATLAB stores whole numbers in the smallest type that holds them. SciPy can restore their classes, but
+    # then drops every imaginary part.
+    if whole := [name for name, array in arrays.items() if array.dtype.kind in "iu" and array.size > 1]:
+        by_class = named_arrays(scipy.io.loadmat(copy, mat_dtype=True))
+        arrays |= {name: by_class[name] for name in whole}
+    return {name: in_memory(array, column_major=True) for name, array in arrays.items()}
+
+
+def named_arrays(contents: dict[str, Any]) -> dict[str, np.ndarray]:
+    """The numeric arrays in what SciPy has loaded."""
+    return dict(pair for name, value in contents.items() if name[:2] != "__" for pair in _arrays(name, value))
 
 
 def _arrays(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:

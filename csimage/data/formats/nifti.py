@@ -91,7 +91,7 @@ def _as_bare_array(
     is_3d = "z" in layout.axes and domain == "kspace"
     if not is_3d and layout.axes.index("y") < layout.axes.index("x"):
         layout = replace(layout, axes=layout.axes.translate(str.maketrans("xy", "yx")))
-    volume = from_layout(layout, {}, **known)
+    volume = from_layout(layout, {}, request, **known)
     if len(layout.axes) != len(kept):
         kept = [axis for axis in kept if array.shape[axis] > 1]
     where = dict(zip(layout.axes, kept, strict=False))
