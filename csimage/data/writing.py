@@ -10,7 +10,6 @@ import numpy as np
 from csimage import checks
 from csimage.data.atomic import PathLike, check_target, replacing
 from csimage.data.opening import format_module
-from csimage.data.placement import Placement as Placement
 from csimage.data.placement import place_alone, place_like
 from csimage.data.request import as_path
 from csimage.errors import InputError, Remark

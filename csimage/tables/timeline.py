@@ -42,7 +42,7 @@ class Timeline:
 
 
 @dataclass(frozen=True, eq=False)
-class _Scale:
+class _ParsedTimes:
     """The rows' times as numbers; `shift(row, amount)` is the time that much later than a row's."""
 
     values: np.ndarray
@@ -86,14 +86,14 @@ def _unreadable(column: Column) -> InputError:
     return InputError(Remark(f"{column.name} {fault}", cure, option="time"))
 
 
-def _scales(column: Column) -> Iterator[_Scale]:
+def _scales(column: Column) -> Iterator[_ParsedTimes]:
     for reading in dates.readings(column.cells):
         yield from _calendar_scales(reading)
     if np.isfinite(column.numbers).all():
         yield _number_scale(column)
 
 
-def _number_scale(column: Column) -> _Scale:
+def _number_scale(column: Column) -> _ParsedTimes:
     try:  # nanoseconds since 1970 have more digits than a float
         exact = [Decimal(cell) for cell in column.cells]
     except InvalidOperation:
@@ -108,14 +108,16 @@ def _number_scale(column: Column) -> _Scale:
     def write(time: float) -> str:
         return f"{time:.{decimals}f}" if 0 < decimals < 10 else f"{time:.15g}" if decimals else str(time)
 
-    return _Scale(np.array([float(number - exact[0]) for number in exact]), "", shift, write)
+    return _ParsedTimes(np.array([float(number - exact[0]) for number in exact]), "", shift, write)
 
 
-def _calendar_scales(reading: dates.Dates) -> Iterator[_Scale]:
+def _calendar_scales(reading: dates.Dates) -> Iterator[_ParsedTimes]:
     moments = reading.moments
 
-    def scale(values: Sequence[float] | np.ndarray, unit: str, shift: Callable[..., datetime]) -> _Scale:
-        return _Scale(np.array(values, float), unit, shift, reading.write, reading.style)
+    def scale(
+        values: Sequence[float] | np.ndarray, unit: str, shift: Callable[..., datetime]
+    ) -> _ParsedTimes:
+        return _ParsedTimes(np.array(values, float), unit, shift, reading.write, reading.style)
 
     def months_later(row: int, amount: float) -> datetime:
         year, month = divmod(months[row] + round(amount), 12)
@@ -141,7 +143,7 @@ def _calendar_scales(reading: dates.Dates) -> Iterator[_Scale]:
     yield scale([(moment - moments[0]).total_seconds() for moment in moments], "second", seconds_later)
 
 
-def _timeline(column: Column, scale: _Scale) -> Timeline:
+def _timeline(column: Column, scale: _ParsedTimes) -> Timeline:
     times, rows, ranks = np.unique(scale.values, return_index=True, return_inverse=True)
     if len(times) < 2:
         cure = "name the column of times with {}"

@@ -1,5 +1,6 @@
 """A damaged file of any format gives a result or one clear line: no other exception, crash or hang."""
 
+import gzip
 import subprocess
 import sys
 import threading
@@ -68,6 +69,7 @@ WRITERS = {
     "palette.tif": Image.fromarray(GREY).convert("P").save,
     "pair.hdr": lambda path: nibabel.Spm2AnalyzeImage(GREY, np.eye(4)).to_filename(path),
     "frames.dcm": lambda path: csimage.save(path, np.stack([GREY] * 2), like=SIZED),
+    "x.dcm.gz": lambda path: path.write_bytes(gzip.compress(WRITERS["plain.dcm"](path).read_bytes())),
     "x.png": Image.fromarray(GREY).save,
     "x.jpg": Image.fromarray(GREY).save,
     "x.bmp": Image.fromarray(GREY).save,

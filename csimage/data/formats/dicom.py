@@ -15,7 +15,7 @@ from csimage.data.detect.sniffing import is_dicom
 from csimage.data.faults import reading
 from csimage.data.formats.dicom_frames import (
     KINDS,
-    Frame,
+    DicomFrame,
     frames_of,
     number,
     opened,
@@ -37,11 +37,11 @@ _FACTS = (
 
 
 @dataclass(frozen=True)
-class Series:
+class DicomSeries:
     """Frames that belong together, and the header of the first file among them."""
 
     header: pydicom.FileDataset
-    frames: list[Frame] = field(default_factory=list)
+    frames: list[DicomFrame] = field(default_factory=list)
 
 
 def read(request: Request) -> Volume:
@@ -79,7 +79,7 @@ def read(request: Request) -> Volume:
         files=tuple(dict.fromkeys([frame.path for frame in frames] + [file.absolute() for file in files])),
         time_axis=stack.time_axis,
         depth_axis=stack.depth_axis,
-        geometry=replace(stack.geometry, headers=Series(header, frames)),
+        geometry=replace(stack.geometry, headers=DicomSeries(header, frames)),
         details={name: value for name, value in details.items() if value},
         notes=tuple(notes),
     )
@@ -108,8 +108,8 @@ def _is_image_file(path: Path) -> bool:
     return found and path.name.upper() != "DICOMDIR"
 
 
-def _sort_into_series(files: list[Path]) -> list[Series]:
-    found: dict[tuple[object, ...], Series] = {}
+def _sort_into_series(files: list[Path]) -> list[DicomSeries]:
+    found: dict[tuple[object, ...], DicomSeries] = {}
     seen = set()
     for path in files:
         with reading(path, "DICOM"):
@@ -120,26 +120,30 @@ def _sort_into_series(files: list[Path]) -> list[Series]:
                 key = (str(header.get("SeriesInstanceUID")), frame.shape, frame.kind)
                 if (key, identity) not in seen:
                     seen.add((key, identity))
-                    found.setdefault(key, Series(header)).frames.append(frame)
+                    found.setdefault(key, DicomSeries(header)).frames.append(frame)
     parts = [part for series in found.values() for part in _by_orientation(series)]
     return sorted(
         parts, key=lambda series: (number(series.header, "SeriesNumber"), KINDS.index(series.frames[0].kind))
     )
 
 
-def _by_orientation(series: Series) -> list[Series]:
+def _by_orientation(series: DicomSeries) -> list[DicomSeries]:
     """A localiser's stacks apart. A series that turns from each frame to the next stays whole."""
-    stacks: list[list[Frame]] = []
+    stacks: list[list[DicomFrame]] = []
     for frame in series.frames:
         stack = next((stack for stack in stacks if are_parallel(stack[0], frame)), None)
         if stack is None:
             stacks.append([frame])
         else:
             stack.append(frame)
-    return [series] if len(stacks) == len(series.frames) else [Series(series.header, each) for each in stacks]
+    return (
+        [series]
+        if len(stacks) == len(series.frames)
+        else [DicomSeries(series.header, each) for each in stacks]
+    )
 
 
-def _choose(found: list[Series], given: str | None, notes: list[str]) -> Series:
+def _choose(found: list[DicomSeries], given: str | None, notes: list[str]) -> DicomSeries:
     """Series go by their number, with .1 and .2 where several share one, or by their UID."""
     numbers = [str(int(number(series.header, "SeriesNumber"))) for series in found]
     totals, counts = Counter(numbers), Counter[str]()
@@ -163,7 +167,7 @@ def _choose(found: list[Series], given: str | None, notes: list[str]) -> Series:
     return named[pick("series", meant[0] if len(meant) == 1 else given, described, "series")]
 
 
-def _describe(series: Series) -> str:
+def _describe(series: DicomSeries) -> str:
     first = series.frames[0]
     kind, size = first.kind * (first.kind != "magnitude"), f"{len(series.frames)} of {size_text(first.shape)}"
     return ", ".join(filter(None, [text(series.header, "SeriesDescription"), kind, size]))

@@ -32,7 +32,7 @@ _GE_KIND = (0x0043, 0x2F, "GEMS_PARM_01")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Frame:
+class DicomFrame:
     """One image in a file.
 
     Attributes:
@@ -89,7 +89,7 @@ def read_header(path: Path, *, with_pixels: bool = False) -> pydicom.FileDataset
     return header
 
 
-def frames_of(path: Path, header: pydicom.FileDataset) -> list[Frame]:
+def frames_of(path: Path, header: pydicom.FileDataset) -> list[DicomFrame]:
     """A file's frames; none if it is a report, an index or another object with no image."""
     if "Rows" not in header or "BitsAllocated" not in header:
         kind = header.file_meta.get("MediaStorageSOPClassUID") or header.get("SOPClassUID")
@@ -116,7 +116,7 @@ def frames_of(path: Path, header: pydicom.FileDataset) -> list[Frame]:
 
 def _frame(
     path: Path, header: pydicom.Dataset, macros: list[pydicom.Dataset], shape: Any, index: int | None
-) -> Frame:
+) -> DicomFrame:
     sources = [*macros, header]
     # Without functional groups, the header gives the first frame's position: the others' too only in a film.
     shares_position = index is None or number(header, "FrameTime") > 0
@@ -131,7 +131,7 @@ def _frame(
     moment = _first(sources, "TemporalPositionIndex", "TemporalPositionIdentifier")
     trigger = _first(sources, "NominalCardiacTriggerDelayTime", "TriggerTime", absent=math.nan)
     mappings = (item for source in sources for item in _items(source, "RealWorldValueMappingSequence"))
-    return Frame(
+    return DicomFrame(
         path=path,
         index=index,
         shape=shape,
@@ -178,7 +178,7 @@ def _clock_time(sources: Sequence[pydicom.Dataset]) -> float:
     return math.nan
 
 
-def read_pixels(frame: Frame, notes: list[str]) -> np.ndarray:
+def read_pixels(frame: DicomFrame, notes: list[str]) -> np.ndarray:
     """A frame's real values, with white high. What that changes is added to `notes`."""
     header = read_header(frame.path, with_pixels=frame.index is None)
     syntax = header.file_meta.TransferSyntaxUID

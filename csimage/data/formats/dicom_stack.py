@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pydicom
 
-from csimage.data.formats.dicom_frames import Frame, number
+from csimage.data.formats.dicom_frames import DicomFrame, number
 from csimage.data.geometry import stack_geometry
 from csimage.imaging.volume import Geometry
 
@@ -18,21 +18,21 @@ _TOUCHING = 1.02
 class Stack:
     """Frames in order, and what a Volume says of their axes."""
 
-    frames: list[Frame]
+    frames: list[DicomFrame]
     sizes: dict[str, int]
     geometry: Geometry
     time_axis: str | None = None
     depth_axis: str | None = None
 
 
-def are_parallel(one: Frame, other: Frame) -> bool:
+def are_parallel(one: DicomFrame, other: DicomFrame) -> bool:
     """Whether two frames have the same orientation, or both have none."""
     if one.directions is None or other.directions is None:
         return one.directions is other.directions
     return bool(np.abs(one.directions - other.directions).max() < 0.01)
 
 
-def arrange(frames: list[Frame], header: pydicom.Dataset, notes: list[str]) -> Stack:
+def arrange(frames: list[DicomFrame], header: pydicom.Dataset, notes: list[str]) -> Stack:
     """The stack that the frames form. What is amiss with it is added to `notes`."""
     frames = sorted(frames, key=lambda frame: frame.order)
     first = frames[0]
@@ -62,14 +62,14 @@ def arrange(frames: list[Frame], header: pydicom.Dataset, notes: list[str]) -> S
     return replace(stack, depth_axis="slice" if touch and len(places) > 1 else None)
 
 
-def _in_time(place: np.ndarray, frames: list[Frame]) -> np.ndarray:
+def _in_time(place: np.ndarray, frames: list[DicomFrame]) -> np.ndarray:
     """A cine's frames at one position by their trigger times, which instance numbers need not follow."""
     triggers = np.array([frames[at].trigger_time for at in place])
     is_cine = len({frames[at].order[:3] for at in place}) == 1 and _interval(np.sort(triggers))
     return place[np.argsort(triggers)] if is_cine else place
 
 
-def _with_time(frames: list[Frame], slices: int, geometry: Geometry, header: pydicom.Dataset) -> Stack:
+def _with_time(frames: list[DicomFrame], slices: int, geometry: Geometry, header: pydicom.Dataset) -> Stack:
     """A stack of so many slices, repeated for each echo or time."""
     repeats = frames[::slices]
     if len(repeats) == 1:

@@ -13,8 +13,8 @@ from pydicom.valuerep import format_number_as_ds
 
 import csimage
 from csimage import checks
-from csimage.data.formats.dicom import Series
-from csimage.data.formats.dicom_frames import Frame, number
+from csimage.data.formats.dicom import DicomSeries
+from csimage.data.formats.dicom_frames import DicomFrame, number
 from csimage.data.geometry import LPS_TO_RAS
 from csimage.data.placement import Placement, magnitude
 from csimage.errors import InputError
@@ -44,7 +44,7 @@ def write(path: Path, image: np.ndarray, placement: Placement) -> None:
     if planes.size >= 2**31 - 1 or max(planes.shape[1:]) > _TOP:
         raise InputError("a DICOM file holds at most 4 GB, and 65,535 pixels a side: write .nii or .npy")
     origin = placement.geometry.headers if placement.geometry else None
-    source = origin.header if isinstance(origin, Series) else Dataset()
+    source = origin.header if isinstance(origin, DicomSeries) else Dataset()
     result = _new_series(source)
     rescale = _store(result, planes)
     groups = _functional_groups(placement)
@@ -54,18 +54,18 @@ def write(path: Path, image: np.ndarray, placement: Placement) -> None:
         result.update(groups[0].get(name, {}))
     if len(planes) > 1:
         _add_frames(result, groups, rescale, placement)
-    elif result.Modality == "MR" and "ImagePositionPatient" in result and isinstance(origin, Series):
+    elif result.Modality == "MR" and "ImagePositionPatient" in result and isinstance(origin, DicomSeries):
         _make_mr_image(result, source, origin.frames[placement.slices[0]])
     if "ImagePositionPatient" not in result:
         del result.FrameOfReferenceUID, result.PositionReferenceIndicator
-    elif isinstance(origin, Series) and any(frame.position is None for frame in origin.frames):
+    elif isinstance(origin, DicomSeries) and any(frame.position is None for frame in origin.frames):
         result.FrameOfReferenceUID = uid.generate_uid(None)
     result.file_meta = FileMetaDataset()
     result.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
     result.save_as(path, enforce_file_format=True)
 
 
-def _make_mr_image(result: Dataset, source: Dataset, frame: Frame) -> None:
+def _make_mr_image(result: Dataset, source: Dataset, frame: DicomFrame) -> None:
     """One slice of an MR source stays an MR image, with its own times."""
     result.SOPClassUID = uid.MRImageStorage
     result.update(_dataset(**dict.fromkeys(_MR)))
@@ -158,7 +158,7 @@ def _store(result: Dataset, planes: np.ndarray) -> Dataset:
 def _functional_groups(placement: Placement) -> list[dict[str, Dataset]]:
     """What is known of each plane being written, by the functional group that holds it."""
     geometry = placement.geometry
-    if geometry is None or not (placement.has_size or isinstance(geometry.headers, Series)):
+    if geometry is None or not (placement.has_size or isinstance(geometry.headers, DicomSeries)):
         return [{} for _ in placement.slices]
     stride = abs(placement.step(placement.slice_axis) or 1)
     places, groups = placement.along(placement.slice_axis), list[dict[str, Dataset]]()
@@ -167,7 +167,7 @@ def _functional_groups(placement: Placement) -> list[dict[str, Dataset]]:
         spacing, thickness = geometry.spacing, geometry.thickness or geometry.spacing[0]
         position = directions = None
         echo_time = _echo_time(placement, index)
-        if isinstance(geometry.headers, Series):
+        if isinstance(geometry.headers, DicomSeries):
             frame = geometry.headers.frames[index]
             position, directions, echo_time = frame.position, frame.directions, frame.echo_time
             spacing, thickness = (spacing[0], *frame.spacing[1:]), frame.thickness or thickness
