@@ -72,7 +72,7 @@ def command(args: argparse.Namespace) -> None:
 
     plane = frame_of(scan, 0) if scan.image_axes.startswith("t") else scan
     samples, side_lobe = scan.acquisition.count, masks.peak_side_lobe(plane.mask)
-    facts = {"mask": name, "shape": shape, "frames": scan.frames, "samples": samples}
+    facts = {"mask": name, "shape": scan.acquisition.frame_shape, "frames": scan.frames, "samples": samples}
     facts |= {"acceleration": scan.acceleration, **records.trajectory(scan, source, args.trajectory)}
     kind = "mask" if scan.trajectory is None else "trajectory"
     size = checks.size_text(scan.mask.shape)
@@ -103,13 +103,14 @@ def _off_grid(file: Path) -> Volume | None:
 
 
 def _size(args: argparse.Namespace, file: Path | None) -> tuple[tuple[int, ...], list[Path]]:
-    """The pattern's plane, and the files that are read."""
+    """The pattern's shape, and the files that are read."""
     inputs = [] if file is None else list(files_of(file))
     if args.like is not None:
         volume = data.open_volume(args.like)
         return volume.plane, [*inputs, *volume.files]
     if args.shape is None and file is not None:
-        return data.open_volume(file, domain="image").plane, inputs
+        frames = data.open_volume(file, domain="image")
+        return (len(frames), *frames.plane) if len(frames) > 1 else frames.plane, inputs
     shape = (args.shape,) * 2 if isinstance(args.shape, int) else args.shape or _SHAPE
     if len(shape) != 2:
         raise InputError(Remark("a pattern has rows and columns", "give a series {}", option="frames"))

@@ -50,7 +50,7 @@ class Job:
         """The sampling that applies. For an image, a trajectory that is named is simulated."""
         sampling = self.sampling
         if self.mask_file is not None:
-            sampling = replace(sampling, mask=data.load_mask(self.mask_file, volume.plane))
+            sampling = replace(sampling, mask=data.load_mask(self.mask_file, volume))
         if volume.domain == "image" and self.reading.trajectory in TRAJECTORY_NAMES:
             sampling = replace(sampling, trajectory=self.reading.trajectory)
         return sampling
@@ -84,17 +84,6 @@ class Job:
             return own.apply_to_slice(source.volume[group], self.options, first, len(volume))
 
         return replace(source, volume=replace(source.volume, read=read))
-
-    def sampled(self, volume: Volume) -> Volume:
-        """Each plane, sampled alone."""
-        sampling = self.sampling_for(volume)
-        return replace(
-            volume, read=lambda at: sampling.apply_to_slice(volume[at], self.options, at, len(volume))
-        )
-
-    def maps(self, scan: Scan) -> np.ndarray | None:
-        """The user's coil maps, if any were given."""
-        return None if self.maps_file is None else data.load_maps(self.maps_file, scan)
 
 
 def frame_numbers(volume: Volume, slices: Any) -> np.ndarray:

@@ -3,11 +3,13 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from csimage.data import open_volume
 from csimage.jobs import ledger
 from tests.support import centred_fft, centred_ifft
 
@@ -64,6 +66,20 @@ def test_other_options_redo_a_result_and_drop_its_figure(csimage, scans):
     assert visible() == ["a.figure.png", "a.npy", "summary.csv"]
     assert "the options changed" in csimage(f"{line} --accel 2").out
     assert visible() == ["a.npy", "summary.csv"]
+
+
+def test_a_file_that_the_reader_finds_beside_an_input_counts_as_part_of_it(csimage, scans, monkeypatch):
+    def with_sequence(source, **options):
+        volume = open_volume(source, **options)
+        return replace(volume, files=(*volume.files, *Path("scans").glob(f"{Path(source).stem}.seq")))
+
+    monkeypatch.setattr("csimage.data.open_volume", with_sequence)
+    Path("scans/b.seq").write_text("[VERSION]")
+    assert csimage(BATCH).out.endswith("3 done. Wrote out/summary.csv\n")
+    assert "3 skipped" in csimage(BATCH).out
+    Path("scans/b.seq").write_text("[VERSION] edited")
+    csimage(BATCH)
+    assert statuses() == {"a.npy": "skipped", "b.npy": "done", "c.npy": "skipped"}
 
 
 def test_the_working_folder_does_not_matter(csimage, scans, monkeypatch):

@@ -41,6 +41,13 @@ def cluster(count):
         yield client, workers
 
 
+def in_this_process():
+    status_pages = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
+    return distributed.LocalCluster(
+        n_workers=1, processes=False, host="127.0.0.1", protocol="tcp", **status_pages
+    )
+
+
 @contextmanager
 def killing_once_busy(client, process):
     """Kill a process as soon as the first worker has been given a slice."""
@@ -80,6 +87,15 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(csimage, volume
         np.testing.assert_array_equal(np.load("x.npy"), np.load("local/volume.npy"))
 
 
+def test_series_off_the_grid_go_to_the_workers_whole(csimage, volume):
+    np.save("beat.npy", volume[:4, ::2, ::2].reshape(2, 2, 32, 24))
+    line = "reconstruct beat.npy --axes styx --domain image --trajectory golden --method l2 --json"
+    with in_this_process() as threads:
+        record = csimage(f"{line} -o remote.npy --scheduler {threads.scheduler_address}").json
+    assert record["solved_axes"] == csimage(f"{line} -o local.npy").json["solved_axes"] == "tyx"
+    np.testing.assert_array_equal(np.load("remote.npy"), np.load("local.npy"))
+
+
 def test_a_lost_scheduler_is_one_line(csimage, volume):
     with dask("scheduler", "--port", "0", "--scheduler-file", "cluster.json") as scheduler:
         with distributed.Client(scheduler_file="cluster.json", timeout=120, set_as_default=False) as client:
@@ -112,10 +128,7 @@ def test_an_os_error_in_a_worker_fails_that_input_with_its_cause(csimage, head, 
         return reconstruct_scan(scan, *given, **keywords)
 
     monkeypatch.setattr("csimage.jobs.cluster.reconstruct_scan", solve)
-    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(
-        n_workers=1, processes=False, worker_dashboard_address="127.0.0.1:0", **local
-    ) as threads:
+    with in_this_process() as threads:
         run = csimage(f"batch head.npy full.npy -o out --method l2 --scheduler {threads.scheduler_address}")
     assert "1 done, 1 failed" in run.out
     assert str(fault) in run.err and "lost" not in run.err
