@@ -106,6 +106,18 @@ def test_3d_is_split_along_the_readout(load):
     assert_allclose(volume.geometry.affine @ [4, 3, 3, 1], [0, 0, 0, 1])
 
 
+def test_3d_with_a_gappy_readout_is_kept_whole(load):
+    kspace = centred_fft(noise((2, 6, 8, 12)), 3)
+    readouts = [
+        line
+        for z in range(6)
+        for line in lines_of(kspace[:, z], partition=z, discard_pre=4 * (z % 2), discard_post=z, **AXIAL)
+    ]
+    scan = load(readouts, ismrmrd_xml((12, 8, 6)))
+    assert (scan.image_axes, scan.mask.sum()) == ("zyx", 8 * (72 - 12 - 15))
+    assert_allclose(scan.kspace, kspace * scan.mask, atol=1e-6)
+
+
 @pytest.mark.parametrize(("trajectory", "name"), [("epi", "EPI"), ("radial", "radial"), ("spiral", "spiral")])
 def test_other_trajectories_are_refused_by_name(tmp_path, trajectory, name):
     refused(

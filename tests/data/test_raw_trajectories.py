@@ -149,6 +149,16 @@ def test_golden_angles_through_repetitions(write, turns_on, counts_on):
         check(scan)
 
 
+@pytest.mark.parametrize("stored", [POINTS, POINTS.T, POINTS.reshape(-1, 2), (POINTS @ [1j, 1]).T / N])
+def test_coordinates_from_another_file(write, tmp_path, stored):
+    path = write(readouts_of(SAMPLES), ismrmrd_xml((N, N, 1), trajectory="spiral"))
+    refused(path, "--trajectory")
+    np.save(tmp_path / "k.npy", stored)
+    check(csimage.load(path, trajectory=tmp_path / "k.npy"))
+    np.save(tmp_path / "k.npy", POINTS[1:])
+    refused(path, "20×48×2.*21 readouts of 48", trajectory=tmp_path / "k.npy")
+
+
 def test_a_trajectory_that_is_not_the_data_s_gets_a_warning(write):
     assert warned(
         csimage.load(write(readouts_of(np.roll(SAMPLES, 20, axis=2), POINTS))), "far from the centre"

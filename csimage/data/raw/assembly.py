@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from csimage.data import geometry
+from csimage.data.detect.trajectory import Trajectory
 from csimage.data.raw import line_order
 from csimage.data.raw.cartesian import cartesian_volume, grid_of
 from csimage.data.raw.counters import Stack, sort_into_images
@@ -56,27 +57,24 @@ def assemble(scan: Readouts, request: Request, format: str) -> Volume:
         scan, trajectory = placed(scan, stack, request)
     else:
         scan = line_order.checked_against_data(scan)
-    described = {
-        "format": format,
-        "details": scan.details,
-        "time_axis": stack.time_axis,
-    }
+    described = {"format": format, "details": scan.details, "time_axis": stack.time_axis}
     if trajectory is None:
         grid = grid_of(scan)
         volume = cartesian_volume(scan, stack, grid, **described)
     else:
-        shape = (1, *trajectory.shape)[-3:]
-        extent = (scan.recon.field_of_view[0], *(1000 * metres for metres in trajectory.fov or (0, 0, 0)))[
-            -3:
-        ]
-        grid = Grid(shape, tuple(n // 2 for n in shape), shape, tuple(np.divide(extent, shape).tolist()))
+        grid = _grid_under(trajectory, thickness=scan.recon.field_of_view[0])
         volume = non_cartesian_volume(scan, stack, trajectory, request, **described)
         if request.readouts_per_frame is not None:
-            stack = replace(
-                stack, frame_time=_bin_time(scan.image[stack.members[0]], request.readouts_per_frame)
-            )
+            frame_time = _bin_time(scan.image[stack.members[0]], request.readouts_per_frame)
+            stack = replace(stack, frame_time=frame_time)
     files = (request.path, scan.sequence) if scan.sequence else ()
     return replace(volume, geometry=_geometry(scan, stack, grid, volume), files=files)
+
+
+def _grid_under(trajectory: Trajectory, thickness: float) -> Grid:
+    shape = (1, *trajectory.shape)[-3:]
+    extent = (thickness, *(1000 * metres for metres in trajectory.fov or (0, 0, 0)))[-3:]
+    return Grid(shape, tuple(n // 2 for n in shape), shape, tuple(np.divide(extent, shape).tolist()))
 
 
 def _bin_time(table: np.ndarray, readouts: int) -> float | None:
@@ -94,11 +92,6 @@ def _geometry(scan: Readouts, stack: Stack, grid: Grid, volume: Volume) -> Geome
     # The planes of a split Cartesian scan are (z, y), and follow each other along the readout.
     order = (2, 0, 1) if "readout" in volume.stack else (0, 1, 2)
     where = geometry.slab_geometry(stack.slices, grid.spacing, centre, grid.crop[order[0]], order)
-    echoes = (
-        scan.echo_times
-        if len(scan.echo_times) == stack.axes.get("contrast", 1) and all(scan.echo_times)
-        else ()
-    )
-    return replace(
-        where, frame_time=stack.frame_time, echo_times=tuple(round(1000 * time, 4) for time in echoes)
-    )
+    echoes = tuple(round(1000 * time, 4) for time in scan.echo_times)
+    are_known = all(echoes) and len(echoes) == stack.axes.get("contrast", 1)
+    return replace(where, frame_time=stack.frame_time, echo_times=echoes if are_known else ())

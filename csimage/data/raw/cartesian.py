@@ -13,7 +13,7 @@ from csimage.data.raw import averages
 from csimage.data.raw.counters import Stack
 from csimage.data.raw.readouts import COUNTERS, Readouts, kept_points, line_numbers, occurrences, ranks
 from csimage.data.raw.sizes import Grid, fit_grid
-from csimage.data.slicing import Block, kspace_volume
+from csimage.data.slicing import Block, has_full_readout, kspace_volume
 from csimage.errors import InputError
 from csimage.imaging.grid import find_acquired
 from csimage.imaging.volume import Volume
@@ -78,7 +78,8 @@ def cartesian_volume(scan: Readouts, stack: Stack, grid: Grid, **described: Any)
         scan = scan.warning(*averages.doubts(first, block(len(stack.members) - 1).kspace))
     if image["reversed"].any():
         notes += ("reversed readouts were turned round, with no correction of their phase",)
-    known = {"noise_samples": noise, "readout": _readout_axis(scan) if len(shape) == 3 else None}
+    known = {"noise_samples": noise, "readout": _readout_axis(scan)}
+    described["split"] = len(shape) == 3 or _has_full_readout(scan, image[stack.members[0]], grid, shape)
     described.update(notes=scan.notes + grid.notes + notes, warnings=scan.warnings)
     return kspace_volume(block, stack.axes, shape, crop=grid.crop[axes], known=known, **described)
 
@@ -91,11 +92,17 @@ def _repeats(scan: Readouts, table: np.ndarray) -> np.ndarray:
     return occurrences(ranks(ends.reshape(-1, 6)))
 
 
+def _has_full_readout(scan: Readouts, table: np.ndarray, grid: Grid, shape: tuple[int, ...]) -> bool:
+    if scan.points is None and not np.ptp(table["start"][:, 2] + np.array(_kept(table)), axis=1).any():
+        return True
+    return has_full_readout(_gather(scan, table, grid, shape)[1] > 0)
+
+
 def _readout_axis(scan: Readouts) -> str | None:
     if scan.points is None:
         return "x"
     moves = np.ptp(scan.points[kept_points(scan.image[:1])], axis=0) > 0
-    return "zyx"[moves.argmax()] if moves.sum() == 1 else None
+    return {(False, True, False): "y", (False, False, True): "x"}.get(tuple(moves.tolist()))
 
 
 def _calibration(

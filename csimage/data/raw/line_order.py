@@ -148,7 +148,8 @@ def _lines(scan: Readouts, plane: np.ndarray) -> np.ndarray:
 
 
 def _check_not_radial(values: np.ndarray) -> None:
-    if len(values) >= _FEWEST_LINES and evidence.all_cross_centre(values, 0, 2, contrast=4):
+    values = values[..., values.any(axis=(0, 1))]
+    if len(values) >= _FEWEST_LINES and values.size and evidence.all_cross_centre(values, 0, 2, contrast=4):
         raise needs_trajectory(
             "it is a non-Cartesian scan (radial or spiral: every readout crosses the centre) or a spectrum",
             are_spokes=True,

@@ -24,10 +24,10 @@ def placed(scan: Readouts, stack: Stack, request: Request) -> tuple[Readouts, Tr
     """The scan with its points in the image's axis order; and its trajectory, unless it is Cartesian."""
     shape, fov = _stated_image(scan)
     if scan.points is None and request.trajectory_file is None:
-        scan, trajectory = supplied.with_spokes(scan, stack, request, shape, fov)
+        scan, trajectory = supplied.with_spokes(scan, request, shape, fov)
     else:
-        scan = supplied.with_coordinates(scan, stack, request) if scan.points is None else scan
-        scan, trajectory = _settled(scan, stack, request, shape, fov)
+        scan, axes = supplied.with_coordinates(scan, request) if scan.points is None else (scan, "xyz")
+        scan, trajectory = _settled(scan, stack, request, axes, shape, fov)
     if len(trajectory.shape) == 2 and np.ptp(scan.image["start"][:, 0]):
         scan, trajectory = _stacked(scan, trajectory)
     image = scan.image.copy()
@@ -57,10 +57,11 @@ def _settled(
     scan: Readouts,
     stack: Stack,
     request: Request,
+    axes: str,
     shape: tuple[int, ...] | None,
     fov: tuple[float, ...] | None,
 ) -> tuple[Readouts, Trajectory]:
-    """The scan with the file's coordinates converted."""
+    """The scan with its coordinates, whose columns usually run as `axes`, converted."""
     assert scan.points is not None
     points, image = scan.points, scan.image
     first = shots_of(scan, image[stack.members[0]])
@@ -73,10 +74,10 @@ def _settled(
             length = int(image["samples"][0])
             starts = image["first_point"][: max(len(coordinates), _MOST_POINTS // length)]
             coordinates = points[starts[:, None] + np.arange(length)]
-    elif shape is not None and request.trajectory_unit is None:
+    elif shape is not None and request.trajectory_unit is None and axes == "xyz":
         factors = _oversampling(coordinates, scan.encoded.matrix[2], shape)
         points, coordinates = points / factors, coordinates / factors
-    trajectory = settle(coordinates, request, axes="xyz", unit=unit, shape=shape, fov=fov, samples=samples)
+    trajectory = settle(coordinates, request, axes=axes, unit=unit, shape=shape, fov=fov, samples=samples)
     return replace(scan, points=trajectory.convert(points).astype(np.float32)), trajectory
 
 

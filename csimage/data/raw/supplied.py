@@ -1,14 +1,14 @@
 """Places for readouts whose file has none: spokes in a named order, or coordinates from another file."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
-from csimage.checks import size_text
 from csimage.data.detect import evidence
+from csimage.data.detect.coordinates import find_coordinates, readout_axis
 from csimage.data.detect.spokes import supply_spokes
 from csimage.data.detect.trajectory import Trajectory
-from csimage.data.raw.counters import Stack
 from csimage.data.raw.readouts import Readouts, image_numbers, occurrences, ranks
 from csimage.data.request import Request
 from csimage.errors import InputError, Remark
@@ -21,7 +21,6 @@ _SKEW = 0.07
 
 def with_spokes(
     scan: Readouts,
-    stack: Stack,
     request: Request,
     shape: tuple[int, ...] | None,
     fov: tuple[float, ...] | None,
@@ -90,42 +89,27 @@ def _are_alike(first: np.ndarray, second: np.ndarray) -> bool:
     )
 
 
-def with_coordinates(scan: Readouts, stack: Stack, request: Request) -> Readouts:
-    """The scan with the coordinates in `request`: of all its readouts, one image's or one partition's."""
-    image = scan.image.copy()
-    length, images = int(image["samples"][0]), image_numbers(image)
+def with_coordinates(scan: Readouts, request: Request) -> tuple[Readouts, str]:
+    """The scan with the coordinates in `request`, and the usual order of their columns.
+
+    They may be those of every readout, of one image's or of one partition's.
+    """
+    image, images = scan.image.copy(), image_numbers(scan.image)
+    length, found = int(image["samples"].max()), find_coordinates(request.coordinates, trusted=True)
     numberings = (
-        np.arange(len(image)),
+        ranks(image["source"]),
         occurrences(images),
         occurrences(ranks(images, image["start"][:, 0])),
     )
-    for array in request.coordinates.values():
-        values = np.squeeze(array.take({}))
-        for numbers in numberings if np.ptp(image["samples"]) == 0 else ():
-            points = _fitted(values, int(numbers.max()) + 1, length)
-            if points is not None:
-                image["first_point"] = numbers * length
-                flat = points.reshape(-1, points.shape[-1]).astype(np.float32)
-                return replace(scan, image=image, points=flat)
-    held = ", ".join(size_text(array.long_shape) for array in request.coordinates.values()) or "empty"
-    fact = f"the trajectory is {held}, but an image has {len(stack.members[0])} readouts of {length} samples"
+    for coordinates, numbers in product(found, numberings):
+        values = coordinates.values
+        if coordinates.column_major:
+            values = np.moveaxis(values.T, 0, -1)
+        values = np.moveaxis(values, readout_axis(values), -2)
+        if values[..., 0].size == (numbers.max() + 1) * length and values.shape[-2] % length == 0:
+            image["first_point"] = numbers * length
+            points = values.reshape(-1, values.shape[-1]).astype(np.float32)
+            return replace(scan, image=image, points=points), coordinates.axes
+    held = "; ".join(each.described for each in found) or "not in that file"
+    fact = f"the trajectory is {held}, but an image has {np.sum(images == 0)} readouts of {length} samples"
     raise InputError(Remark(fact, "give {} this scan's coordinates", option="trajectory"))
-
-
-def _fitted(values: np.ndarray, readouts: int, length: int) -> np.ndarray | None:
-    """Coordinates in any order of axes as (readout, sample, column); None if they are of another size."""
-    if values.dtype.kind == "c":
-        is_plane = values.size == readouts * length
-        if not is_plane and values.imag.any():
-            return None
-        values = np.stack([values.real, values.imag], axis=-1) if is_plane else values.real
-    columns, left = divmod(values.size, readouts * length)
-    if left or columns not in (2, 3) or columns not in (values.shape[0], values.shape[-1]):
-        return None
-    values = values if values.shape[-1] == columns else np.moveaxis(values, 0, -1)
-    orders = [values.reshape(readouts, length, columns)]
-    if values.shape[0] == length:
-        orders.append(values.T.reshape(columns, readouts, length).transpose(1, 2, 0))
-        orders = orders if values.shape[-2] == length else orders[1:]
-    # Where both orders fit, the path along a readout is the smoother.
-    return min(orders, key=lambda points: float(np.abs(np.diff(points, 2, axis=1)).sum()))
