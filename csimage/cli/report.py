@@ -152,4 +152,5 @@ def _choice(value: Any) -> str:
     known = [item for item in value if item is not None]
     if known and all(isinstance(item, int | float) and not isinstance(item, bool) for item in known):
         return " to ".join(dict.fromkeys(map(_choice, (min(known), max(known)))))
-    return " or ".join(dict.fromkeys(map(_choice, known)))
+    texts = list(dict.fromkeys(map(_choice, known)))
+    return " or ".join(texts) if len(texts) <= 3 else f"{texts[0]} or {len(texts) - 1} others"
