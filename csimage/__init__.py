@@ -17,11 +17,13 @@ if TYPE_CHECKING:
     from csimage.imaging.result import Progress, Result
     from csimage.imaging.scan import Scan
     from csimage.imaging.simulation import simulate
+    from csimage.imaging.uncertainty import ErrorEstimate, estimate_error
     from csimage.imaging.volume import Volume
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ErrorEstimate",
     "InputError",
     "Progress",
     "ReconstructionWarning",
@@ -30,6 +32,7 @@ __all__ = [
     "Volume",
     "data",
     "engine",
+    "estimate_error",
     "estimate_maps",
     "load",
     "masks",
@@ -44,10 +47,12 @@ __all__ = [
 ]
 
 _HOMES = {
+    "ErrorEstimate": "imaging.uncertainty",
     "Progress": "imaging.result",
     "Result": "imaging.result",
     "Scan": "imaging.scan",
     "Volume": "imaging.volume",
+    "estimate_error": "imaging.uncertainty",
     "estimate_maps": "imaging.coils.array",
     "load": "data",
     "reconstruct": "imaging.reconstruction",

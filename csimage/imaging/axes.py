@@ -45,9 +45,10 @@ def arranged_mask(mask: Any, axes: str | None, grid: tuple[int, ...]) -> np.ndar
     return whole.transpose([theirs.index(letter) for letter in ours])
 
 
-def in_order_of(axes: str | None, image: np.ndarray) -> np.ndarray:
-    """A ([s,] [t,] [z,] y, x) image in the order of `axes`. A plane stays (y, x)."""
+def in_order_of(axes: str | None, image: np.ndarray, *, undo: bool = False) -> np.ndarray:
+    """A ([s,] [t,] [z,] y, x) image in the order of `axes`, or back again. A plane stays (y, x)."""
     if axes is None or image.ndim == 2:
         return image
     ours = "s" * ("s" in axes) + image_axes_of(axes)
-    return image.transpose([ours.index(letter) for letter in axes if letter != "c"])
+    order = [ours.index(letter) for letter in axes if letter != "c"]
+    return image.transpose(np.argsort(order) if undo else order)

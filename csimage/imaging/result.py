@@ -35,6 +35,17 @@ class Progress:
 Callback = Callable[[Progress], object]
 
 
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """How `reconstruct` made a result, so that `estimate_error` can do the same to other samples."""
+
+    options: Any
+    maps: Any
+    axes: str | None
+    source_of: Callable[[Any], Any]
+    solve: Callable[..., "Result"]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """A reconstructed image and the evidence for it, all in the data's units.
@@ -66,12 +77,10 @@ class Result:
     choices: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    # How `reconstruct` made it, so that `estimate_error` can do the same to other data.
-    _solve: Callable[..., "Result"] | None = None
-    _axes: str | None = None
+    _recipe: Recipe | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_solve": None}
+        return vars(self) | {"_recipe": None}
 
     def __repr__(self) -> str:
         gap = "" if self.gap is None else f", gap {self.gap:.2g}"

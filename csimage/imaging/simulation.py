@@ -14,7 +14,7 @@ from csimage.imaging.scan import Scan, adjoint_image
 from csimage.operators import Wavelet
 
 MOST_COILS = 128
-_FULL_OFF_GRID = 1.45  # the acceleration of a trajectory that covers its disc, which leaves the corners out
+_FULL_OFF_GRID = 1.6  # the acceleration of as many spokes as pixels, which scanners count as a full scan
 
 
 def simulate(
@@ -54,7 +54,7 @@ def simulate(
         scan = _undersampled(scan, mask, axes)
     if noise:
         peak = float(np.abs(adjoint_image(source) if scan.reference is None else scan.reference).max())
-        scan = _with_noise(scan, noise * peak, seed)
+        scan = with_noise(scan, noise * peak, seed)
     return scan
 
 
@@ -134,8 +134,8 @@ def _undersampled(scan: Scan, mask: Any, axes: str | None) -> Scan:
     )
 
 
-def _with_noise(scan: Scan, deviation: float, seed: int) -> Scan:
-    """It is drawn for the whole grid, so that a sample's noise does not depend on the mask."""
+def with_noise(scan: Scan, deviation: float, seed: int) -> Scan:
+    """Complex Gaussian noise, drawn for the whole grid so that it does not depend on the mask."""
     kept = scan.mask if scan.trajectory is None else True if scan.measured is None else scan.measured
     rng, kspace = np.random.default_rng([seed, 1]), scan.by_coil.copy()
     for coil in kspace:
@@ -164,11 +164,3 @@ def keep_largest(image: np.ndarray, share: float, wavelet: str, levels: int | No
     order = np.argsort(abs(coefficients), axis=None)
     coefficients.flat[order[: image.size - max(1, round(share * image.size))]] = 0
     return transform.H @ coefficients
-
-
-def __getattr__(name: str) -> Any:
-    from importlib import import_module
-
-    if name in ("Sampling", "DEFAULT_MASK", "DEFAULT_ACCELERATION"):
-        return getattr(import_module("csimage.imaging.sampling"), name)
-    raise AttributeError(name)

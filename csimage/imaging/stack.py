@@ -17,7 +17,6 @@ from csimage.imaging.coupling import Coupled, maps_at
 from csimage.imaging.options import Options
 from csimage.imaging.pipeline import reconstruct_scan
 from csimage.imaging.result import Callback, Progress, Result
-from csimage.imaging.sampling import Sampling, noise_seed  # noqa: F401
 from csimage.imaging.scan import Scan
 from csimage.imaging.volume import Volume
 from csimage.threads import parallel_map, thread_count
@@ -124,10 +123,6 @@ def reconstruct_coupled(
             coupled.volume, options, maps=coupled.maps, callback=report, workers=workers
         )
     return replace(result, image=as_planes(result.image))
-
-
-def sample_slice(sampling: Sampling, scan: Scan, options: Options, index: int, count: int) -> Scan:
-    return sampling.apply_to_slice(scan, options, index, count)
 
 
 @contextmanager

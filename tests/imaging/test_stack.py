@@ -7,7 +7,7 @@ import pytest
 from csimage import InputError, Scan, Volume, masks
 from csimage.imaging.coupling import maps_at
 from csimage.imaging.options import Options
-from csimage.imaging.reconstruction import reconstruct_scan
+from csimage.imaging.pipeline import reconstruct_scan
 from csimage.imaging.stack import merge, reconstruct_volume
 from tests.support import centred_fft, noise
 

@@ -94,6 +94,10 @@ class Acquisition(ABC):
     def drawn(self, kspace: np.ndarray) -> np.ndarray:
         """(coil, *shape): the samples on the grid, for pictures."""
 
+    @abstractmethod
+    def mirrored(self, shift: tuple[int, ...], acquired: np.ndarray | None) -> dict[str, Any]:
+        """The attributes of a Scan that samples at shift − k instead of k, and only where `acquired`."""
+
     def corrected(self, kspace: np.ndarray) -> tuple["Acquisition", dict[str, Any]]:
         """The acquisition as the samples show it to have been, and the corrections that this took."""
         return self, {}

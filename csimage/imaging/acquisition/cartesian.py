@@ -1,55 +1,18 @@
 """Samples on the grid, at the points of a mask."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from csimage.engine.fit_kernels import gather, scatter
 from csimage.imaging.acquisition.base import Acquisition
 from csimage.imaging.acquisition.encoding import Sampler
-from csimage.imaging.grid import middle, norm, radius
+from csimage.imaging.acquisition.mask_sampler import MaskSampler
+from csimage.imaging.grid import middle, radius
 from csimage.operators import Operator, PartialFourier
-from csimage.operators.fft import fft_in_place, to_image, uncentre
+from csimage.operators.fft import to_image
 
 _LEAST_SHARED = 12  # the side of a centre that, if every frame has it, is enough for coil maps
-
-
-class MaskSampler(Sampler):
-    """Unshifted k-space, left untransformed along any axis on which the mask is constant."""
-
-    def __init__(self, mask: np.ndarray) -> None:
-        self._shape, self._all_axes = mask.shape, tuple(range(-mask.ndim, 0))
-        self._whole_axes = tuple(axis for axis in self._all_axes if (mask == mask.take([0], axis)).all())
-        self._axes = tuple(axis for axis in self._all_axes if axis not in self._whole_axes)
-        self._mask = np.fft.ifftshift(mask)
-        self._index = np.flatnonzero(self._mask).astype(np.uintp)
-        self.count = self._index.size
-
-    def pack(self, kspace: np.ndarray) -> np.ndarray:
-        spectrum = uncentre(kspace.reshape(self._shape), self._all_axes)
-        return fft_in_place(spectrum, self._whole_axes, inverse=True).take(self._index.view(np.intp))
-
-    def measure(self, image: np.ndarray, out: np.ndarray) -> None:
-        gather(fft_in_place(image, self._axes).reshape(-1), self._index, out)
-
-    def adjoint(self, samples: np.ndarray, out: np.ndarray) -> None:
-        out.fill(0)
-        scatter(samples, self._index, out.reshape(-1))
-        fft_in_place(out, self._axes, inverse=True)
-
-    def normal(self, image: np.ndarray) -> None:
-        samples = np.empty(self.count, image.dtype)
-        self.measure(image, samples)
-        self.adjoint(samples, image)
-
-    def restore(self, image: np.ndarray, samples: np.ndarray, weight: float) -> float:
-        predicted = np.empty(self.count, image.dtype)
-        self.measure(image, predicted)
-        misfit = samples - predicted
-        predicted += weight * misfit
-        scatter(predicted, self._index, image.reshape(-1))
-        fft_in_place(image, self._axes, inverse=True)
-        return norm(misfit)
 
 
 class Cartesian(Acquisition):
@@ -91,6 +54,13 @@ class Cartesian(Acquisition):
 
     def drawn(self, kspace: np.ndarray) -> np.ndarray:
         return kspace
+
+    def mirrored(self, shift: tuple[int, ...], acquired: np.ndarray | None) -> dict[str, Any]:
+        moves = [1 - self.shape[axis] % 2 + shift[axis] for axis in self._axes]
+        mask = np.roll(np.flip(self._measured, self._axes), moves, self._axes)
+        if acquired is not None:  # the lines that move in from the padding were never candidates
+            mask = np.where(np.roll(np.flip(acquired), moves[-2:], (0, 1)), mask, self._measured) & acquired
+        return {"mask": mask}
 
     def calibration(self, kspace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The frames merged. Any one blend of them fits the maps exactly, but needs samples that all have."""

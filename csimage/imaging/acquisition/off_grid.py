@@ -2,99 +2,23 @@
 
 import math
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from csimage.engine.conjugate_gradients import conjugate_gradients
-from csimage.engine.problem import inner, length
+from csimage.engine.problem import inner
 from csimage.imaging.acquisition import gradient_delays
 from csimage.imaging.acquisition.base import Acquisition
 from csimage.imaging.acquisition.encoding import DataTerm, Encoding, Sampler
-from csimage.imaging.grid import middle, nearest_cells, norm
+from csimage.imaging.acquisition.point_sampler import PointSampler
+from csimage.imaging.grid import middle, nearest_cells
 from csimage.operators import Operator
 from csimage.operators.fft import to_kspace
-from csimage.operators.nonuniform import NonuniformFourier, PointTransform
-from csimage.operators.toeplitz import Toeplitz
+from csimage.operators.nonuniform import NonuniformFourier
 from csimage.threads import parallel_map
 
-_POWER_STEPS, _NORM_MARGIN = 6, 1.05  # the power method nears a norm from below
-# Least squares stops at this share of its first squared residual, or after so many steps: more add noise.
-_FITTED, _FITTING_STEPS = 1e-7, 15
 _CALIBRATION_SIDES = (32, 28, 24, 20, 16, 14, 12)
 _LEAST_COVERED = 0.8  # the share of a calibration block's cells, at its rim, that must hold a sample
-
-
-class PointSampler(Sampler):
-    """The measured points of one frame."""
-
-    def __init__(self, points: np.ndarray, shape: tuple[int, ...], index: np.ndarray) -> None:
-        self._transform, self._index, self.count = PointTransform(points, shape), index, len(points)
-
-    @property
-    def weights(self) -> np.ndarray:
-        return self._transform.density_weights
-
-    @cached_property
-    def _toeplitz(self) -> Toeplitz:
-        return self._transform.normal(self.weights)
-
-    def pack(self, kspace: np.ndarray) -> np.ndarray:
-        return kspace.take(self._index)
-
-    def measure(self, image: np.ndarray, out: np.ndarray) -> None:
-        self._transform.forward(image, out)
-
-    def adjoint(self, samples: np.ndarray, out: np.ndarray) -> None:
-        self._transform.adjoint(samples, out)
-
-    def normal(self, image: np.ndarray) -> None:
-        self._toeplitz.convolve(image)
-
-    def restore(self, image: np.ndarray, samples: np.ndarray, weight: float) -> float:
-        misfit = samples - self._transform.forward(image, np.empty(self.count, image.dtype))
-        if weight:
-            image += self._transform.adjoint(weight * self.weights * misfit, np.empty_like(image))
-        return norm(misfit)
-
-    def norm(self, *, weighted: bool = False) -> float:
-        return self._weighted_norm if weighted else self._plain_norm
-
-    @cached_property
-    def _weighted_norm(self) -> float:
-        noise = np.random.default_rng(0).standard_normal(self._transform.shape, np.float32)
-        return _norm_of(self._toeplitz, noise)
-
-    @cached_property
-    def _plain_norm(self) -> float:
-        """Samples crowd at the centre of nearly every trajectory, so a flat image is a head start."""
-        noise = np.random.default_rng(0).standard_normal(self._transform.shape, np.float32)
-        return _norm_of(self._transform.normal(), 1 + noise)
-
-    def least_squares(self, samples: np.ndarray, out: np.ndarray) -> None:
-        """Weighted conjugate gradients from zero."""
-        scale = float(np.abs(samples).max(initial=0)) or 1.0
-        residual = self._transform.adjoint(self.weights * samples / scale, np.empty_like(out))
-
-        def normal(direction: np.ndarray) -> np.ndarray:
-            self.normal(product := direction.copy())
-            return product
-
-        out.fill(0)
-        for left in islice(conjugate_gradients(normal, out, residual), _FITTING_STEPS):
-            if left < _FITTED:
-                break
-        out *= scale
-
-
-def _norm_of(normal: Toeplitz, start: np.ndarray) -> float:
-    image, gain = start.astype(np.complex64), length(start.astype(np.complex64))
-    for _ in range(_POWER_STEPS):
-        image /= gain or 1.0
-        normal.convolve(image)
-        gain = length(image)
-    return math.sqrt(_NORM_MARGIN * gain)
 
 
 class OffGrid(Acquisition):
@@ -179,6 +103,10 @@ class OffGrid(Acquisition):
         grid = np.zeros((len(kspace), math.prod(self.shape)), kspace.dtype)
         grid[:, self._cells] = self.samples(kspace)
         return grid.reshape(len(kspace), *self.shape)
+
+    def mirrored(self, shift: tuple[int, ...], acquired: np.ndarray | None) -> dict[str, Any]:
+        edge = np.array(self.frame_shape) / 2 + 1
+        return {"trajectory": np.clip(shift[-len(edge) :] - self.trajectory, -edge, edge)}
 
     def calibration(self, kspace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The dense centre of all frames together, fitted by a small image for each coil."""
