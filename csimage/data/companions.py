@@ -37,9 +37,9 @@ def load_mask(path: PathLike, shape: "tuple[int, ...] | Volume") -> np.ndarray:
         values = _two_valued(checks.finite("the mask", array.take({})))
         if isinstance(shape, Volume):
             return checks.plane_mask(_mask_for(in_memory(values, column_major=array.column_major), shape))
-        if values.shape != tuple(shape) and np.squeeze(values).shape != tuple(shape):
-            return _plane_mask(values, tuple(shape[-2:]))
-        return checks.plane_mask(values.reshape(shape))
+        if len(array.long_shape) > 2 and array.long_shape[-2:] == tuple(shape[-2:]):
+            return checks.plane_mask(np.squeeze(values))
+        return _plane_mask(values, tuple(shape[-2:]))
 
 
 def _two_valued(values: np.ndarray) -> np.ndarray:
@@ -61,31 +61,25 @@ def _plane_mask(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 def _mask_for(array: "Stored", volume: "Volume") -> np.ndarray:
     """The mask as ([t,] [z,] y, x), on the grid of the volume's scans."""
-    from csimage.data.detect.alignment import aligned, blocks_of, is_split
-    from csimage.data.detect.blocks import ArrayVolume
+    from csimage.data.detect.alignment import aligned, blocks_of, centring_of, is_split
 
-    blocks = blocks_of(volume)
-    centring = volume.centring if isinstance(volume, ArrayVolume) else None
+    blocks, centring = blocks_of(volume), centring_of(volume)
     is_plane = len(array.long_shape) < 2 or array.long_shape == volume.plane
-    fitted = (
-        None if is_plane else aligned(array, blocks, shared="stc") or aligned(array, blocks, shared="stcxz")
-    )
+    fitted = None if is_plane else aligned(array, blocks, shared="stc")
     if fitted is None:
         mask = _plane_mask(array.take({}), volume.plane)
-        if centring is None or not centring.kspace_axes:
-            return mask
-        return _better_centred(
-            mask,
-            centring.shifted(mask[..., None])[..., 0] if is_split(volume) else centring.shifted(mask),
-            volume,
-        )
-    mask = np.asarray(replace(blocks, stacked="").take(fitted, 0, "sctzyx").any(axis=1))
-    if (mask != mask[0]).any():
+        # The planes of a split scan lie across its last axis.
+        corner = [
+            axis + is_split(volume) for axis in centring.kspace_axes if -3 < axis + is_split(volume) < 0
+        ]
+        return _better_centred(mask, np.fft.fftshift(mask, corner), volume) if corner else mask
+    mask = centring.shifted(replace(blocks, stacked="").take(fitted, 0, "sctzyx"))
+    if (mask != mask[0]).any() and volume.depth_axis is None:
         raise InputError("it holds another mask for each slice: give one that all slices share")
-    mask = np.broadcast_to(mask, (*mask.shape[:2], *map(blocks.size, "zyx")))
-    mask = mask[0] if centring is None else centring.shifted(mask[0])
-    mask = mask if volume.depth > 1 else np.asarray(mask.any(axis=-1 if is_split(volume) else 1))
-    return mask[0] if len(mask) == 1 else mask
+    mask = np.asarray(mask.any(axis=(1, -1) if is_split(volume) else 1, keepdims=True))
+    # Neighbouring slices with masks of their own are the z of one volume.
+    mask = mask.swapaxes(0, 3) if (mask != mask[0]).any() else mask[:1]
+    return np.squeeze(mask)
 
 
 def _better_centred(mask: np.ndarray, shifted: np.ndarray, volume: "Volume") -> np.ndarray:
@@ -93,7 +87,7 @@ def _better_centred(mask: np.ndarray, shifted: np.ndarray, volume: "Volume") -> 
     from csimage.imaging.grid import radius
 
     measured, near = volume[len(volume) // 2].mask, radius(mask.shape) < 0.2
-    if measured.shape == mask.shape and not measured.all():
+    if measured.shape == mask.shape and measured.mean() < 0.9:
         near = measured
     return mask if mask[near].mean() > 1.2 * shifted[near].mean() else shifted
 
@@ -157,6 +151,10 @@ def _maps_for(maps: np.ndarray, column_major: bool, volume: "Volume") -> np.ndar
             planes = np.array(
                 [[read(index) for read in readers] for index in range(1 if is_shared else len(volume))]
             )
+            # BART leaves planes beyond the object without maps, so they borrow those of the nearest.
+            used = np.flatnonzero(planes.reshape(len(planes), -1).any(axis=1))
+            if used.size:
+                planes = planes[used[np.abs(np.arange(len(planes))[:, None] - used).argmin(axis=1)]]
             planes = planes[:, 0] if len(sets) == 1 else planes
             return planes[0] if len(planes) == 1 else planes
     return None

@@ -26,6 +26,11 @@ def blocks_of(volume: Volume) -> Blocks:
     return Blocks((*volume.stack.values(), volume.coils, volume.depth, *volume.plane), axes, False)
 
 
+def centring_of(volume: Volume) -> Centring:
+    """What was done to centre the volume's k-space."""
+    return volume.centring if isinstance(volume, ArrayVolume) else Centring()
+
+
 def is_split(volume: Volume) -> bool:
     """Whether the volume's planes lie along the readout of a 3-D array."""
     return isinstance(volume, ArrayVolume) and "readout" in volume.stack
@@ -76,7 +81,7 @@ def with_reference(volume: Volume, array: Stored, name: str) -> Volume:
             f"{size_text([n for n in blocks.shape if n > 1])}"
         )
         raise InputError(Remark(fact, "give {} central k-space from the same coils", option="calibration"))
-    centring = volume.centring if isinstance(volume, ArrayVolume) else Centring()
+    centring = centring_of(volume)
     grid = np.array([blocks.size(letter) for letter in "zyx"])
     grid[3 - len(centring.padding) :] += np.sum(centring.padding, axis=-1, dtype=int)
 

@@ -133,13 +133,9 @@ def is_spokes(array: Stored, request: Request) -> bool:
     if samples.dtype.kind != "c" or len(samples.shape) < 2:
         return False
     try:
-        domain, _ = find_domain(Probe(samples))
+        return find_domain(Probe(samples))[0] == "kspace"
     except AmbiguousInputError:
         return True
-    if domain == "kspace" and min(samples.shape) >= 16 and len(samples.shape) == 2:
-        fact = f"its values look like k-space on a grid, not like {request.trajectory} readouts"
-        raise InputError(Remark(fact, "if they are readouts, add {}", option="domain", value="kspace"))
-    return domain == "kspace"
 
 
 def _unflattened(array: Stored, options: ReadingOptions) -> tuple[Stored, tuple[str, ...]]:

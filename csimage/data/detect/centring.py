@@ -15,6 +15,8 @@ _SHORTEST = 8
 _SPIKE, _MOST_SPIKES = 0.4, 8
 # Logarithms of the evidence that the object is split: enough to move it, and enough to warn.
 _PLAINLY_SPLIT, _PERHAPS_SPLIT = 2.5, 1.0
+# The same for a jump across the middle. Lower takes more of a picture's own edges for its seam.
+_SEAM = 0.4
 
 
 @dataclass(frozen=True)
@@ -173,10 +175,9 @@ def _find_split(
     # Centred k-space is taken at its word, unless the middle of its image is plainly an edge or background.
     if min(emptier.values()) > -0.2 and max(emptier.values()) > _PLAINLY_SPLIT:
         return axes, None
-    suspects = tuple(
-        axis for axis in axes if max(both[axis], seam[axis]) > _PERHAPS_SPLIT and both[axis] > -0.5
-    )
-    if suspects == axes and max(seam.values()) > _PERHAPS_SPLIT:
+    seamed = [axis for axis in axes if seam[axis] > _SEAM and emptier[axis] > -1.5 * _PERHAPS_SPLIT]
+    suspects = tuple(axis for axis in axes if axis in seamed or both[axis] > _PERHAPS_SPLIT)
+    if suspects == axes and seamed:
         return axes, None
     return (), axes if suspects and min(both.values()) > -_PERHAPS_SPLIT else suspects or None
 

@@ -162,10 +162,9 @@ def _is_trajectory(values: np.ndarray) -> bool:
 def readout_axis(values: np.ndarray) -> int:
     """The axis of (…, column) coordinates that readouts run along, and so the radius varies most along."""
     radii = np.linalg.norm(values[..., :3], axis=-1)
-    return max(
-        range(radii.ndim)[::-1],
-        key=lambda axis: np.round(radii.std(axis=axis).mean() / (radii.max() or 1), 3),
-    )
+    spread = [radii.std(axis=axis).mean() for axis in range(radii.ndim)]
+    # On a grid it varies along both, and the last is as good as any.
+    return int(np.argmax([*spread[:-1], 1.5 * spread[-1]]))
 
 
 def readout_length(line: np.ndarray) -> int:

@@ -1,7 +1,6 @@
 """Work out the meaning of each axis of a bare array on the grid."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -68,11 +67,23 @@ def find_layout(array: Stored, *, domain: str | None, axes: str | None, name: st
         warnings = (axes_remark(probe.array.shape, letters, spelled, sure=False),)
     elif axes is None and len(letters) > 2:
         notes += (axes_remark(probe.array.shape, letters, spelled),)
-    if domain == "kspace" and probe.array.dtype.kind != "c":
+    if probe.array.dtype.kind != "c" and (axes is None or domain == "kspace"):
+        warnings += _doubts_of_real_values(probe, letters, domain)
+    return Layout(probe.array, letters, domain, notes, warnings)
+
+
+def _doubts_of_real_values(probe: Probe, letters: str, domain: str) -> tuple[str, ...]:
+    """Warnings where real values may yet be the two parts of complex ones."""
+    if domain == "kspace":
         fact = "its k-space is real, which mirrors the object onto itself"
         cure = "if it holds real and imaginary parts in turn, add p after their axis in {}"
-        warnings += (Remark(fact, cure, option="axes"),)
-    return Layout(probe.array, letters, domain, notes, warnings)
+        return (Remark(fact, cure, option="axes"),)
+    pairs = [axis for axis, n in enumerate(probe.array.shape) if n == 2 and letters[axis] not in "yx"]
+    if not pairs or probe.array.dtype.kind != "f" or probe.values.min() >= 0:
+        return ()
+    spelled = f"{letters[: pairs[-1]]}p{letters[pairs[-1] + 1 :]}"
+    fact, cure = "an axis of length 2 holds signed values", "if they are real and imaginary parts, give {}"
+    return (Remark(fact, cure, option="axes", value=spelled),)
 
 
 def axes_remark(
@@ -184,8 +195,7 @@ def _compare_along(probe: Probe, plane: list[int], axis: int, domain: str) -> st
         planes = evidence.transformed(planes) + 1e-12 * planes.any(axis=(1, 2), keepdims=True)
     else:
         planes = find_centring(planes, 2).centred(planes)
-    likeness = stacking.compare(planes)
-    return likeness if length <= stacking.MOST_COILS else replace(likeness, unlike_coils=math.inf)
+    return stacking.compare(planes).for_length(length)
 
 
 def _name_3d(probe: Probe, spatial: list[int], *, is_series: bool) -> dict[int, str]:

@@ -15,7 +15,7 @@ from csimage.data.detect.extent import coarse_images
 from csimage.data.detect.layout import axes_remark, fit_axes
 from csimage.data.detect.off_grid import Shots, off_grid_volume
 from csimage.data.detect.parts import Pairing
-from csimage.data.detect.spokes import supply_spokes
+from csimage.data.detect.spokes import run_on, supply_spokes
 from csimage.data.detect.trajectory import Trajectory, settle
 from csimage.data.faults import printable
 from csimage.data.request import ReadingOptions
@@ -24,8 +24,6 @@ from csimage.errors import InputError, Remark
 from csimage.imaging.volume import Volume
 
 _NAMES = {"x": "sample", "y": "readout", "z": "partition"}
-# Streaks are not shading, so gridded coils look this much less like coils than Cartesian ones do.
-_STREAK_ALLOWANCE = 2
 
 
 def as_samples(array: Stored, axes: str | None = None) -> tuple[Stored, str | None]:
@@ -48,7 +46,8 @@ def fits(coordinates: Coordinates, array: Stored) -> bool:
 
 def misfit(coordinates: Coordinates, array: Stored) -> InputError:
     """The error for samples that do not go with a trajectory."""
-    fact = f"the trajectory ({printable(coordinates.described)}) does not fit {size_text(array.long_shape)} samples"
+    samples = size_text(array.long_shape)
+    fact = f"the trajectory ({printable(coordinates.described)}) does not fit the samples ({samples})"
     return InputError(Remark(fact, "give {} one point for each sample of a coil", option="trajectory"))
 
 
@@ -65,10 +64,13 @@ def from_samples(
     """
     samples, given = as_samples(array, options.axes)
     if coordinates is None:
-        places, letters = None, _name_spokes(samples, given)
+        places, letters = None, _name_spokes(samples, given, insisted=options.domain is not None)
     else:
         places, letters = _align(coordinates, samples, given, array)
     free = [axis for axis, letter in enumerate(letters) if letter == "?"]
+    if places is None and (runs := [axis for axis in free if _runs_on(samples, letters, axis, options)]):
+        free.remove(runs[0])
+        letters = f"{letters[: runs[0]]}t{letters[runs[0] + 1 :]}"
     # Until the free axes have names, the first is read as coils and the rest as slices.
     blocks = Blocks(samples.shape, letters.replace("?", "c", 1).replace("?", "s"), samples.column_major)
     blocks = replace(blocks, axes=given or blocks.axes)
@@ -109,7 +111,8 @@ def _find_trajectory(
     values = blocks.take(samples, blocks.middle * (places is not None), "czyx")
     centre = evidence.normalised(values[:, values.shape[1] // 2])
     if places is None or coordinates is None:
-        return supply_spokes(centre, options, frames=blocks.size("t"), **stated)
+        is_run = "t" in blocks.axes and _runs_on(samples, blocks.axes, blocks.axes.index("t"), options)
+        return supply_spokes(centre, options, frames=blocks.size("t") if is_run else 1, **stated)
     count = math.prod(blocks.stack.values()) if any(places.shape[axis] > 1 for axis in blocks.order) else 1
     # The middle block comes first, as the one whose samples are given.
     indices = dict.fromkeys([blocks.middle, *range(0, count, count // 64 + 1)] if count > 1 else [0])
@@ -118,6 +121,16 @@ def _find_trajectory(
     return settle(
         points, options, axes=coordinates.axes, samples=whole.reshape(-1, *points.shape[1:3]), **stated
     )
+
+
+def _runs_on(samples: Stored, letters: str, axis: int, options: ReadingOptions) -> bool:
+    """Whether supplied golden angles go on along an axis, and do not start again at each index."""
+    if options.trajectory != "golden":
+        return False
+    fixed = {a: n // 2 for a, n in enumerate(samples.shape) if letters[a] not in "yx"}
+    pair = np.stack([samples.take(fixed | {axis: index}) for index in (0, 1)])
+    spokes = pair if letters.index("y") < letters.index("x") else pair.swapaxes(1, 2)
+    return pair.ndim == 3 and run_on(evidence.normalised(spokes[:, None]))
 
 
 def _readouts(index: int, blocks: Blocks, places: np.ndarray) -> np.ndarray:
@@ -207,7 +220,7 @@ def _align(
     return places, "".join(letters)
 
 
-def _name_spokes(samples: Stored, given: str | None) -> str:
+def _name_spokes(samples: Stored, given: str | None, *, insisted: bool) -> str:
     """The axis along the spokes, the one across them, and ? for the rest."""
     if samples.dtype.kind != "c" or len(samples.shape) < 2:
         fact = f"{size_text(samples.shape)} {samples.dtype.name} values are not rows of complex samples"
@@ -229,6 +242,10 @@ def _name_spokes(samples: Stored, given: str | None) -> str:
         return bool(share > 0.6), -abs(axis - along) * bool(share > 0.6), samples.shape[axis]
 
     across = max(set(axes) - {along}, key=agreement)
+    longest = max(set(axes) - {along}, key=samples.shape.__getitem__)
+    if not insisted and profiles[longest].max() > 20 * np.median(profiles[longest]):
+        fact = "its values peak along two axes, as k-space on a grid does and spokes do not"
+        raise InputError(Remark(fact, "if they are spokes, add {}", option="domain", value="kspace"))
     return "".join({along: "x", across: "y"}.get(axis, "?") for axis in axes)
 
 
@@ -261,11 +278,7 @@ def _name_free_axes(
         images = coarse_images(
             points[near_plane][None, :, -2:], values[stacking.spread(len(values))][:, None, near_plane], size
         )
-        alike = stacking.compare_images(images)
-        too_many = len(values) > stacking.MOST_COILS
-        likeness[axis] = replace(
-            alike, unlike_coils=math.inf if too_many else alike.unlike_coils / _STREAK_ALLOWANCE
-        )
+        likeness[axis] = stacking.compare_images(images, streaked=True).for_length(len(values))
     rest, doubtful = stacking.name_axes(likeness, is_3d=bool(named) or points.shape[-1] == 3)
     return named | {
         axis: "s" if letter == "t" and "t" in letters else letter for axis, letter in rest.items()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from csimage.data.detect.evidence import normalised
 from csimage.data.detect.trajectory import Trajectory, settle
 from csimage.data.request import ReadingOptions
 from csimage.errors import InputError, Remark
@@ -37,6 +38,7 @@ def supply_spokes(
         fact = "the shape of a spiral cannot be told from its samples"
         raise InputError(Remark(fact, "give {} the file of its coordinates", option="trajectory"))
     _, count, length = samples.shape
+    samples = normalised(samples)
     centre = _find_centre(samples)
     even = (np.pi / count, 2 * np.pi / count)[:: 1 if centre > length / 8 else -1]
     named, other = (_GOLDEN_STEPS, even) if options.trajectory == "golden" else (even, _GOLDEN_STEPS)
@@ -61,10 +63,17 @@ def supply_spokes(
     return replace(trajectory, notes=(note, *trajectory.notes), warnings=warnings)
 
 
+def run_on(samples: np.ndarray) -> bool:
+    """Whether the golden angles of normalised (frame, coil, spoke, sample) values run on between frames."""
+    centre = _find_centre(samples[0])
+    step = min(_GOLDEN_STEPS, key=lambda step: _misfit(samples[0], centre, step))
+    apart = sum(_misfit(frame, centre, step) for frame in samples[:2])
+    return _misfit(np.concatenate(samples[:2], axis=1), centre, step, samples.shape[2]) < apart
+
+
 def _find_centre(samples: np.ndarray) -> float:
     """The place along the spokes, to half a sample, where they all measure the same value."""
     length = samples.shape[-1]
-    samples = samples / (np.abs(samples).max() or 1)
     peak = int(np.sum(np.abs(samples) ** 2, axis=(0, 1)).argmax())
     if peak < 2:
         return 0.0
@@ -75,14 +84,17 @@ def _find_centre(samples: np.ndarray) -> float:
     return float(places[int(spread.argmin())])
 
 
-def _misfit(samples: np.ndarray, centre: float, step: float) -> float:
-    """How much half-spokes differ from their neighbours in angle, if each spoke turns by `step`."""
+def _misfit(samples: np.ndarray, centre: float, step: float, spokes: int | None = None) -> float:
+    """How much half-spokes differ from their neighbours in angle, if each spoke turns by `step`.
+
+    They are compared as far out as so many `spokes`, by default all, lie close together.
+    """
     count, length = samples.shape[1:]
     # Far from the centre, even true neighbours have nothing in common.
-    reach = max(2, min(count // 6, 12))
+    reach = max(2, min((spokes or count) // 6, 12))
     outward, inward = int(centre) + 1 + np.arange(reach), int(np.ceil(centre)) - 1 - np.arange(reach)
     angles, halves = step * np.arange(count), samples[..., np.minimum(outward, length - 1)]
     if inward[-1] >= 0:
         angles, halves = np.r_[angles, angles + np.pi], np.concatenate([halves, samples[..., inward]], axis=1)
-    halves = halves[:, np.argsort(angles % (2 * np.pi), kind="stable")] / (np.abs(halves).max() or 1)
+    halves = halves[:, np.argsort(angles % (2 * np.pi), kind="stable")]
     return float(np.sum(np.abs(halves - np.roll(halves, 1, axis=1)) ** 2))

@@ -9,9 +9,9 @@ import numpy as np
 from csimage.data.detect.evidence import transformed
 from csimage.imaging.grid import middle
 
-MOST_COILS = 128
+_MOST_COILS = 128
 # So many planes of an axis are compared, evenly spread along it.
-COMPARED = 12
+_COMPARED = 12
 _COARSE, _PATCH = 64, 4
 # The share of their differences that shading may leave unexplained in coils. Lower splits noisy coils into
 # frames; higher merges similar slices. See benchmarks/layouts.py, which also shows the next three.
@@ -36,10 +36,14 @@ class Likeness:
     unlike_coils: float
     like_frames: float
 
+    def for_length(self, length: int) -> "Likeness":
+        """The likeness of a whole axis, of which some planes were compared."""
+        return self if length <= _MOST_COILS else replace(self, unlike_coils=math.inf)
+
 
 def spread(length: int) -> list[int]:
     """The indices of the planes to compare along an axis."""
-    return np.linspace(0, length - 1, min(length, COMPARED)).round().astype(int).tolist()
+    return np.linspace(0, length - 1, min(length, _COMPARED)).round().astype(int).tolist()
 
 
 def name_axes(
@@ -75,9 +79,9 @@ def compare(kspace: np.ndarray) -> Likeness:
     return replace(likeness, unlike_coils=math.inf) if varies else likeness
 
 
-def compare_images(images: np.ndarray, *, aliased: bool = False) -> Likeness:
+def compare_images(images: np.ndarray, *, aliased: bool = False, streaked: bool = False) -> Likeness:
     """The likeness of coarse complex (n, y, x) images."""
-    return Likeness(_unlike_coils(images, aliased=aliased), _like_frames(np.abs(images)))
+    return Likeness(_unlike_coils(images, aliased=aliased, streaked=streaked), _like_frames(np.abs(images)))
 
 
 def _pattern_varies(kspace: np.ndarray, measured: np.ndarray) -> bool:
@@ -96,7 +100,7 @@ def _full_centre(measured: np.ndarray) -> tuple[int, ...] | None:
     )
 
 
-def _unlike_coils(images: np.ndarray, *, aliased: bool) -> float:
+def _unlike_coils(images: np.ndarray, *, aliased: bool, streaked: bool) -> float:
     """Coils see one object through smooth weights: in a small patch, each is one image times a ramp."""
     count, magnitudes = len(images), np.abs(images)
     neighbours = images[:-1].conj() * images[1:]
@@ -123,12 +127,16 @@ def _unlike_coils(images: np.ndarray, *, aliased: bool) -> float:
     residual = residual[energy >= 0.2 * energy.mean()]
     unexplained = max(0.0, float(np.sum(residual - np.percentile(residual, 25)))) / total
     # In a coarse image, a patch is wide enough for a coil's weight to curve.
-    allowance = (
+    allowance = (1 + streaked) * (
         _UNEXPLAINED
         * max(1, 32 / min(images.shape[1:]))
         * (0.5 if agreement > 0.999 else 1 if same_phase else 1.5)
     )
-    return unexplained / min(shading, 0.15) / allowance
+    unlike = unexplained / min(shading, 0.15) / allowance
+    # Wrapping and streaks break the rule, but little except coils differs so in phase and in shading.
+    if not same_phase and shading > (0.04 if streaked else 0.12):
+        return unlike / (1 + unlike) / (_DOUBT if streaked else 1)
+    return unlike
 
 
 def _like_frames(magnitudes: np.ndarray) -> float:
