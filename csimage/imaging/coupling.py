@@ -10,6 +10,7 @@ from csimage.checks import size_text
 from csimage.errors import InputError, Remark
 from csimage.imaging import memory
 from csimage.imaging.options import Options
+from csimage.imaging.pipeline import refuse_empty_maps
 from csimage.imaging.scan import Scan
 from csimage.imaging.volume import Volume
 from csimage.operators.fft import to_kspace
@@ -72,6 +73,7 @@ def couple(
     volume: Volume, options: Options, slices: Sequence[int] | None = None, maps: Any = None
 ) -> Coupled:
     """Group the planes as the file and the options ask. Picks must fill a block to be joined."""
+    refuse_empty_maps(maps)
     picked = tuple(range(len(volume)) if slices is None else slices)
     named = _coupled_axes(volume, options)
     if _has_slices(maps, len(volume)):  # a series has one set of maps

@@ -10,7 +10,7 @@ from csimage import checks
 from csimage.errors import InputError
 from csimage.imaging import advice, memory
 from csimage.imaging.baseline import zero_filled
-from csimage.imaging.grid import crop_to, middle, to_image, to_kspace
+from csimage.imaging.grid import crop_to, middle, norm, to_image, to_kspace
 from csimage.imaging.options import Options
 from csimage.imaging.result import Callback, Progress, Result
 from csimage.imaging.scan import Scan
@@ -42,7 +42,9 @@ def reconstruct_scan(
         return callback(replace(progress, _image=lambda: finished(progress.image)))
 
     with one_blas_thread():
-        if options.method == "l2" or (denoiser is None and _needs_no_method(scan, options, maps)):
+        if options.method != "l2" and maps is not None and not maps.any():
+            result = _unseen(scan, options)
+        elif options.method == "l2" or (denoiser is None and _needs_no_method(scan, options, maps)):
             result = zero_filled(scan, real=options.real)
             result = replace(result, image=crop_to(result.image, scan.image_shape), method=options.method)
             if options.method != "l2":
@@ -61,6 +63,21 @@ def reconstruct_scan(
         seconds=time.perf_counter() - started,
         notes=(*scan.notes, *result.notes),
         warnings=(*scan.warnings, *doubts),
+    )
+
+
+def _unseen(scan: Scan, options: Options) -> Result:
+    """Maps that were cut to the object are zero in the slices beyond it."""
+    return Result(
+        image=np.zeros(scan.image_shape, scan.kspace.real.dtype if options.real else scan.kspace.dtype),
+        method=options.method,
+        objective=None if options.method == "auto" else 0.0,
+        residual=norm(scan.kspace),
+        gap=None if options.method == "auto" else 0.0,
+        iterations=0,
+        converged=True,
+        stop_reason="direct",
+        notes=("the coil maps are zero here, and so is the image",),
     )
 
 
@@ -87,6 +104,14 @@ def _needs_no_method(scan: Scan, options: Options, maps: np.ndarray | None) -> b
     return scan.is_full and maps is None and not options.asks_to_smooth and not certified
 
 
+def refuse_empty_maps(maps: Any) -> None:
+    """Maps may be zero in some slices, but not in all."""
+    if maps is not None and not checks.numeric_array("the coil maps", maps).any():
+        raise InputError(
+            "the coil maps are all zero: give other maps, or leave them out to have them estimated"
+        )
+
+
 def checked_maps(maps: Any, scan: Scan) -> np.ndarray:
     """The user's maps as (set, coil, [z,] y, x)."""
     values = checks.finite("the coil maps", checks.numeric_array("the coil maps", maps))
@@ -98,10 +123,6 @@ def checked_maps(maps: Any, scan: Scan) -> np.ndarray:
         raise InputError(
             f"the coil maps are {checks.size_text(values.shape)} but k-space is {checks.size_text(wanted)}: "
             f"give maps shaped (coil, {letters}) or (set, coil, {letters}) to match"
-        )
-    if not values.any():
-        raise InputError(
-            "the coil maps are all zero: give other maps, or leave them out to have them estimated"
         )
     return values.reshape(-1, *wanted)
 

@@ -12,7 +12,7 @@ from csimage.errors import InputError, ReconstructionWarning
 from csimage.imaging.axes import arranged, in_order_of
 from csimage.imaging.coupling import couple as couple_planes
 from csimage.imaging.options import Options
-from csimage.imaging.pipeline import reconstruct_scan
+from csimage.imaging.pipeline import reconstruct_scan, refuse_empty_maps
 from csimage.imaging.result import Callback, Recipe, Result
 from csimage.imaging.scan import Scan
 from csimage.imaging.sources import as_source
@@ -108,6 +108,7 @@ def reconstruct(
 
     report = None if callback is None else follow
     if isinstance(source, Scan):
+        refuse_empty_maps(maps)
         result = solve(source, options, maps=maps, callback=report)
     else:
         # A user's function may not be safe to call from two threads.

@@ -177,6 +177,9 @@ class _Kept(Operator):
         super().__init__(shape, shape)
         self._measured = measured
 
+    def _output_mask(self) -> np.ndarray:
+        return self._measured
+
     def forward(self, x: np.ndarray) -> np.ndarray:
         return np.where(self._measured, x, 0)
 

@@ -32,6 +32,10 @@ class PointSampler(Sampler):
     def _toeplitz(self) -> Toeplitz:
         return self._transform.normal(self.weights)
 
+    @cached_property
+    def _plain_toeplitz(self) -> Toeplitz:
+        return self._transform.normal()
+
     def pack(self, kspace: np.ndarray) -> np.ndarray:
         return kspace.take(self._index)
 
@@ -43,6 +47,9 @@ class PointSampler(Sampler):
 
     def normal(self, image: np.ndarray) -> None:
         self._toeplitz.convolve(image)
+
+    def unweighted_normal(self, image: np.ndarray) -> None:
+        self._plain_toeplitz.convolve(image)
 
     def restore(self, image: np.ndarray, samples: np.ndarray, weight: float) -> float:
         misfit = samples - self._transform.forward(image, np.empty(self.count, image.dtype))
@@ -62,7 +69,7 @@ class PointSampler(Sampler):
     def _plain_norm(self) -> float:
         """Samples crowd at the centre of nearly every trajectory, so a flat image is a head start."""
         noise = np.random.default_rng(0).standard_normal(self._transform.shape, np.float32)
-        return _norm_of(self._transform.normal(), 1 + noise)
+        return _norm_of(self._plain_toeplitz, 1 + noise)
 
     def least_squares(self, samples: np.ndarray, out: np.ndarray) -> None:
         """Weighted conjugate gradients from zero."""
