@@ -7,6 +7,7 @@ from PyQt6.QtWidgets import QFileDialog, QLineEdit
 
 from csimage import data
 from csimage.gui.widgets.window import MainWindow
+from csimage.jobs.reading import Reading
 
 PATIENCE_MS = 240_000  # the first test to solve may have to compile the kernels
 
@@ -75,6 +76,15 @@ class User:
     def open(self, path):
         self.file_command("open", path)
 
+    def press(self, *keys):
+        """As a keyboard does: to whichever widget has the focus."""
+        for key in keys:
+            self.qtbot.keyClick(self.window.focusWidget(), key)
+            self.wait()
+
+    def picture(self, role):
+        return self.panes[role].canvas.picture
+
     def start_endless_run(self):
         self.session.change_options(tol=0.0, max_iter=10**9)
         self.until(lambda: self.main.job.options.tol == 0 and self.main.iteration > 1)
@@ -92,9 +102,25 @@ def image_file(image, tmp_path):
 
 
 @pytest.fixture
+def film():
+    return data.sample("heart")[::4, ::4, ::4].astype(np.float32)
+
+
+@pytest.fixture
+def film_user(start, film, tmp_path):
+    """On a series of four frames."""
+    np.save(tmp_path / "film.npy", film)
+    user = start(tmp_path / "film.npy", Reading(domain="image", axes="tyx"))
+    assert user.main.image.shape == film.shape
+    return user
+
+
+@pytest.fixture
 def start(qtbot, tmp_path):
-    def start(source=None):
+    def start(source=None, reading=None):
         window = MainWindow(tmp_path / "settings", source and str(source))
+        if reading:
+            window.session.open(str(source), reading)
         qtbot.addWidget(window)
         window.setWindowState(Qt.WindowState.WindowNoState)
         window.resize(1280, 700)

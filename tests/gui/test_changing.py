@@ -1,6 +1,7 @@
 """The controls, driven through the real widgets."""
 
 import threading
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -114,6 +115,79 @@ def test_painting_erasing_and_undoing(user):
     user.choose(user.sampling.pattern, "Spiral, on grid")
     user.command("undo")
     np.testing.assert_array_equal(user.main.scan.mask, painted)
+
+
+def test_clear_fill_and_invert(user):
+    user.choose(user.method.method, "min-ℓ2")
+    first = user.main.scan.mask
+    user.command("invert")
+    np.testing.assert_array_equal(user.main.scan.mask, ~first)
+    user.command("clear")
+    assert np.argwhere(user.main.scan.mask).tolist() == [[32, 24]]
+    user.command("fill")
+    assert user.main.scan.mask.all()
+    user.command("invert")
+    assert user.main.scan.mask.sum() == 1 and not user.session.notices.problem
+
+
+def test_the_brush_paints_where_it_points_on_a_turned_picture(user):
+    user.choose(user.method.method, "min-ℓ2")
+    for name in ("clear", "rotate", "paint"):
+        user.command(name)
+    user.type(user.window.controls.brush.width_control, "1")
+    user.drag(user.panes["kspace"].canvas, (5, 3), (5, 4))
+    assert np.argwhere(np.rot90(user.main.scan.mask, -1)).tolist() == [[5, 3], [5, 4], [24, 31]]
+
+
+def test_shortcuts_act_after_a_wipe_and_after_typing_a_number(user):
+    user.choose(user.method.method, "min-ℓ2")
+    user.window.activateWindow()
+    user.until(user.window.isActiveWindow)
+    user.panes["original"].canvas.setFocus()
+    user.press("w", "w", "p")
+    assert user.session.display.pinned is not None
+    field = user.sampling.numbers["acceleration"].field
+    field.setFocus()
+    field.selectAll()
+    user.press("8", Qt.Key.Key_Return, "n")
+    assert field.text() == "8×" and user.main.job.sampling.seed == 1
+
+
+def test_the_fit_follows_the_noise_until_one_is_picked(user):
+    noise = user.sampling.numbers["noise"]
+    for level, fit in [("5", "Within the noise"), ("0", "Exact"), ("5", "Within the noise")]:
+        user.type(noise, level)
+        assert user.method.fit.currentText() == fit
+    assert user.main.result.residual == pytest.approx(0.05 * user.main.scan.mask.sum() ** 0.5, rel=0.5)
+    user.choose(user.method.fit, "Exact")
+    user.type(noise, "4")
+    assert user.method.fit.currentText() == "Exact" and user.main.result.residual < 1e-4
+
+
+def test_an_automatic_centre_says_what_it_came_to(user):
+    user.choose(user.method.method, "min-ℓ2")
+    centre = user.sampling.numbers["center"].field
+    assert centre.text() == "auto (0)"
+    user.session.change_sampling(coils=4)
+    user.wait()
+    assert centre.text() == "auto (16)" and user.main.scan.mask[24:40, 16:32].all()
+
+
+def test_the_word_on_compiling_goes_once_iterates_come(user, monkeypatch):
+    compiled = threading.Event()
+
+    @contextmanager
+    def compiling(notify):
+        notify()
+        compiled.wait(60)
+        yield
+
+    monkeypatch.setattr("csimage.jit.on_compile", compiling)
+    user.session.change_options(tol=0.0, max_iter=10**9)
+    user.until(lambda: user.window.status.words.text().startswith("Compiling"))
+    compiled.set()
+    user.until(lambda: user.main.job.options.tol == 0 and user.main.iteration > 0)
+    assert user.window.status.words.text() == "Solving min-ℓ1…"
 
 
 def test_erasing_everything_is_refused(user):

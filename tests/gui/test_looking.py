@@ -1,5 +1,7 @@
 """The ways of looking at a result."""
 
+import re
+
 import numpy as np
 import pytest
 import pywt
@@ -7,7 +9,9 @@ from PyQt6.QtCore import QPoint, QPointF, Qt
 from PyQt6.QtGui import QWheelEvent
 from PyQt6.QtWidgets import QApplication
 
-from tests.support import centred_ifft
+from csimage import masks
+from csimage.imaging.simulation import coil_maps
+from tests.support import centred_fft, centred_ifft, noise
 
 
 def grey_at(user, canvas, y, x):
@@ -78,18 +82,6 @@ def test_each_view_shows_what_it_says(user, image):
     )
 
 
-def test_one_click_compares_regular_with_random(user):
-    user.command("compare")
-    titles = [pane.header.title for pane in user.window.stage.panes]
-    assert titles[:3] == ["Regular k-space", "min-ℓ2, regular", "min-ℓ1, regular"]
-    assert titles[3:] == ["Random k-space", "min-ℓ2, random", "min-ℓ1, random"]
-    scores = [run.scores.psnr for run in user.session.scene.runs]
-    assert scores[3] > scores[1] + 5
-    assert user.window.stage.lesson.isVisible() and "copies" in user.window.stage.lesson.text()
-    user.command("compare")
-    assert list(user.panes) == ["original", "kspace", "baseline", "result"]
-
-
 def test_a_pinned_result_stays_beside_the_next_and_in_the_wipe(user):
     pinned = abs(user.main.image)
     user.command("pin")
@@ -129,5 +121,82 @@ def test_it_fits_a_small_screen_in_both_themes(user):
         user.command(name)
         lightness.append(user.window.grab().toImage().pixelColor(3, 600).lightness())
         least = user.window.minimumSizeHint()
-        assert least.width() <= 1280 and least.height() <= 660
+        assert least.width() <= 1024 and least.height() <= 640
     assert lightness[0] > 200 and lightness[1] < 60
+
+
+def test_the_profile_runs_either_way(user, image):
+    user.drag(user.panes["result"].canvas, (29, 20), (30, 21))
+    user.command("down")
+    assert np.corrcoef(user.window.inspector.profile.curves[0].getData()[1], image[:, 21])[0, 1] > 0.9999
+
+
+def test_flips_and_turns_change_the_pictures_and_not_the_result(user, image):
+    result, expected = user.main.image, image
+    steps = {
+        "rotate": lambda a: np.rot90(a, -1),
+        "flip x": np.fliplr,
+        "transpose": np.transpose,
+        "flip y": np.flipud,
+    }
+    for name, step in steps.items():
+        user.command(name)
+        expected = step(expected)
+        np.testing.assert_array_equal(user.picture("original").values, expected)
+    user.drag(user.panes["original"].canvas, (29, 20), (30, 21))
+    y, x = map(int, re.findall(r"\d+", user.window.inspector.place.text()))
+    assert (y, x) != (30, 21) and image[y, x] == expected[30, 21] > 0 and user.main.image is result
+
+
+def test_a_region_gives_its_mean_and_standard_deviation(user, image):
+    user.command("region")
+    user.drag(user.panes["result"].canvas, (35, 30), (20, 11))
+    part = image[20:36, 11:31]
+    assert user.window.inspector.readout.lines[0][:2] == ("Original", f"{part.mean():.3g} ± {part.std():.2g}")
+    user.command("region")
+    assert "±" not in user.window.inspector.readout.lines[0][1]
+
+
+def test_coils_show_their_kspace_images_maps_and_phase(user, image, tmp_path):
+    assert not user.window.commands["coils"].isEnabled()
+    maps = coil_maps(image.shape, 4)
+    np.save(tmp_path / "coils.npy", centred_fft(maps * image) + 1e-4 * noise(maps.shape))
+    user.open(tmp_path / "coils.npy")
+    images = centred_ifft(np.load(tmp_path / "coils.npy"))
+    user.command("coils")
+    user.type(user.window.transport.coil, "2")
+    kspace, own, sensitivity, _ = (pane.canvas.picture.values for pane in user.window.stage.grid.shown)
+    np.testing.assert_allclose(kspace, abs(centred_fft(images[2])), atol=1e-5)
+    np.testing.assert_allclose(own, abs(images[2]), atol=1e-5)
+    assert np.median(abs(sensitivity - abs(maps[2]))[image > 0.2]) < 0.03
+    for view, part in {"phase": np.angle, "real": np.real, "imaginary": np.imag}.items():
+        user.command(view)
+        assert user.picture("result").title == f"Image, coil 2: {view}"
+        np.testing.assert_allclose(
+            user.picture("result").values[image > 0.2], part(images[2])[image > 0.2], atol=1e-4
+        )
+
+
+def test_a_scan_with_no_original_shows_its_estimated_error(user, image, tmp_path):
+    np.save(tmp_path / "kspace.npy", centred_fft(image) * masks.random(image.shape, 3))
+    user.open(tmp_path / "kspace.npy")
+    user.command("error")
+    assert not user.session.notices.problem and user.picture("estimate").caption.startswith("NRMSE 0.")
+    truth = abs(abs(user.main.image) - image)
+    assert np.corrcoef(user.picture("estimate").values.ravel(), truth.ravel())[0, 1] > 0.3
+
+
+def test_without_the_panels_the_pictures_fill_a_wide_screen(user, image, tmp_path):
+    def areas():
+        return [pane.canvas.snapshot().width() ** 2 for pane in user.panes.values()]
+
+    np.save(tmp_path / "square.npy", image[8:56])
+    user.open(tmp_path / "square.npy")
+    user.window.resize(1920, 1080)
+    user.qtbot.wait(20)
+    before = areas()
+    user.command("panels")
+    user.until(lambda: sum(areas()) > 1.5 * sum(before))
+    assert sum(areas()) > 0.65 * 1920 * 1080 and user.panes["result"].header.height() >= 50
+    user.type(user.window.transport.rates["acceleration"], "6")
+    assert user.main.scan.acceleration == pytest.approx(6, rel=0.01)

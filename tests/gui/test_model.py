@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 
+import nibabel
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 
 from csimage.errors import Remark
 from csimage.gui.model.notices import Notices, for_window
+from csimage.gui.model.orientation import Orientation
 from csimage.gui.model.painting import Brush
 from csimage.gui.model.preferences import Preferences
 from csimage.gui.model.worker import Worker
@@ -58,7 +60,7 @@ def test_the_worker_skips_all_but_the_newest_task_and_reports_its_failure():
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
-        (Remark("a guess", "give {}", option="axes", value="yx"), "a guess: give File ▸ Read As ▸ Axes yx"),
+        (Remark("a guess", "give {}", option="axes", value="yx"), "a guess: give File ▸ Read As ▸ Axes: yx"),
         (Remark("too few", "raise {}", option="max_iter"), "too few: raise Most iterations"),
         (Remark("it exists", "use {}", option="force"), "it exists"),
         ("the file a (b --axes).npy is empty", "the file a (b --axes).npy is empty"),
@@ -88,3 +90,36 @@ def test_preferences_that_cannot_be_written_are_no_error(tmp_path):
     (tmp_path / "file").write_text("kept")
     Preferences(tmp_path / "file" / "window.json").write()
     assert (tmp_path / "file").read_text() == "kept"
+
+
+STEPS = {
+    "rotate": lambda a: np.rot90(a, -1),
+    "flip x": np.fliplr,
+    "flip y": np.flipud,
+    "transpose": np.transpose,
+}
+
+
+@given(st.lists(st.sampled_from(list(STEPS)), max_size=6))
+def test_an_orientation_is_its_steps_in_turn(steps):
+    array = expected = np.arange(12).reshape(3, 4)
+    turn = Orientation()
+    for step in steps:
+        turn, expected = turn.then(step), STEPS[step](expected)
+    np.testing.assert_array_equal(turn.apply(array), expected)
+    np.testing.assert_array_equal(turn.restore(expected), array)
+    assert expected[tuple(turn.place(np.array([2, 1]), (3, 4)))] == array[2, 1]
+    assert array[turn.index_of(0, 1, expected.shape)] == expected[0, 1]
+
+
+@given(st.permutations(range(3)), st.tuples(*[st.sampled_from([-2, 1])] * 3))
+def test_any_affine_hangs_as_radiologists_expect(order, signs):
+    affine = np.eye(4)
+    affine[:3, :3] = np.eye(3)[:, order] * signs + 0.1
+    turn = Orientation.upright(affine)
+    y, x = map(turn.apply, np.indices((3, 4)))
+    places = nibabel.affines.apply_affine(affine, np.stack([x, y, 0 * x], axis=-1))
+    screen = np.eye(4)
+    screen[:3, :3] = np.transpose([places[1, 0] - places[0, 0], places[0, 1] - places[0, 0], affine[:3, 2]])
+    sides = {0: "SIAP", 1: "SIRL", 2: "APRL"}[order[2]]
+    assert turn.sides(affine) == sides and nibabel.aff2axcodes(screen)[:2] == (sides[1], sides[3])

@@ -51,7 +51,7 @@ LESSONS = {
     "noise": Lesson(
         "Noise and ε",
         "brain",
-        Sampling(acceleration=3, noise=0.08),
+        Sampling(acceleration=2, noise=0.1),
         Options(method="l1"),
         "With noise in the samples, min-ℓ1 may miss them by ε, the size of that noise, and so leaves it out. "
         "Set Data fit to Exact, and the grain comes back.",
@@ -69,8 +69,8 @@ LESSONS = {
         "brain",
         Sampling(mask="regular", acceleration=4, center=12, coils=8),
         Options(method="auto"),
-        "Regular lines leave ghosts in min-ℓ2, but each coil sees the head from another side, which tells "
-        "them apart. Choose the Coils view to see each coil's image and map.",
+        "Regular lines leave min-ℓ2 blurred and ghosted, but each coil sees the head from another side, which tells "
+        "the ghosts apart. Choose the Coils view to see each coil's image and map.",
     ),
     "spokes": Lesson(
         "Spokes",

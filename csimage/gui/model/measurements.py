@@ -6,11 +6,14 @@ import numpy as np
 
 from csimage.gui.model.orientation import Orientation
 from csimage.imaging.grid import crop_to, root_sum_of_squares
-from csimage.imaging.scan import Scan
+from csimage.imaging.scan import Scan, adjoint_image
 from csimage.imaging.simulation import simulate
 
 _MOST_CURVE_POINTS = 3000  # more show more of a trajectory, but take longer to paint and hide the samples
 _MOST_CURVES = 96
+_FAINTEST_SIGNAL = (
+    0.06  # of the peak: lower shows more of a map, with the noise that it is outside the object
+)
 
 
 def by_frame(scan: Scan, array: np.ndarray) -> np.ndarray:
@@ -38,10 +41,15 @@ def coil_image(scan: Scan, coil: int) -> np.ndarray:
 
 
 def coil_maps(scan: Scan) -> np.ndarray:
-    """(coil, [z,] y, x): the first set of estimated maps, cut to the image's size."""
+    """(coil, [z,] y, x): the first set of estimated maps, cut to the image, and zero where nothing is seen."""
+    from scipy.ndimage import gaussian_filter
+
     from csimage.imaging.coils.array import estimate_maps
 
-    return crop_to(estimate_maps(scan)[0], scan.image_shape[scan.image_axes.startswith("t") :])
+    maps = estimate_maps(scan)[0]
+    signal = np.abs(adjoint_image(scan)).reshape(-1, *maps.shape[1:]).mean(axis=0)
+    seen = gaussian_filter(signal, 2) > _FAINTEST_SIGNAL * signal.max()
+    return crop_to(maps * seen, scan.image_shape[scan.image_axes.startswith("t") :])
 
 
 def wavelet_magnitudes(wavelet: str, levels: int | None) -> Callable[[np.ndarray], np.ndarray]:

@@ -41,7 +41,7 @@ def _spelled(option: str, value: object) -> str | None:
     if (option, value) == ("epsilon", "auto"):
         return "Data fit: Within the noise"
     name = "File ▸ Read As ▸ " * (option in READING_OPTIONS) + control_name(option)
-    return name if value is None or value is True else f"{name} {'off' if value is False else value}"
+    return name if value is None or value is True else f"{name}: {'off' if value is False else value}"
 
 
 def for_window(line: str) -> str:

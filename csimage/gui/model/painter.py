@@ -160,7 +160,7 @@ class Painter:
     def _coils(self, scan: Scan) -> list[Picture]:
         coil = self._look.coil
         image = self._memo(measurements.coil_image, scan, coil)
-        scale = ColourScale("magnitude", 0.0, self._selection.white * min(1, 2 / scan.coils**0.5))
+        scale = ColourScale("magnitude", 0.0, self._selection.white * min(1, 1.5 / scan.coils**0.5))
         pictures = [
             self._kspace(self._scene.main, coil),
             self._draw(Picture("coil", f"Coil {coil}", "min-ℓ2", scale), np.abs, image),

@@ -22,9 +22,9 @@ _PICTURE_SECONDS = 1 / 25
 _FIRST_SCORES_SECONDS = 0.15
 # The solver works this many times as long as it spends on iterates or on scores: less is livelier but slower.
 _SOLVER_TIME_RATIO = 8
-# A played scan lasts this long at least, and each step's solver this long at most: longer gives better images.
-_PLAY_STEPS, _PLAY_SECONDS, _STEP_SOLVER_SECONDS = 40, 6.0, 0.3
-COMPILING = "Compiling for this computer, which is needed only once…"
+# A played scan waits or skips steps to last between these times.
+_PLAY_STEPS, _PLAY_SECONDS, _LONGEST_PLAY_SECONDS = 40, 6.0, 20.0
+_STEP_SOLVER_SECONDS = 0.3  # longer gives better images along the way, but a jerkier film
 
 
 def _quick_scores(image: np.ndarray, reference: np.ndarray, ssim: float) -> Scores:
@@ -88,6 +88,8 @@ class Pipeline:
         self._announce("Playing the scan…")
         patterns = {run.scan: pattern_of(run.job.sampling, setup.volume) for run in whole.runs}
         for share in (np.arange(1, _PLAY_STEPS) / _PLAY_STEPS).tolist():
+            if time.perf_counter() - started > share * _LONGEST_PLAY_SECONDS:
+                continue
             scans = {scan: acquired_so_far(scan, share, pattern) for scan, pattern in patterns.items()}
             runs = tuple(self._briefly(Run(run.job, scans[run.scan])) for run in whole.runs)
             if self._worker.must_stop:
@@ -151,16 +153,13 @@ class Pipeline:
                 return False
             settled = run.result and run.scores and not math.isnan(run.scores.ssim)
             if run.image is not None and run.scan.reference is not None and not settled:
-                planes = (each.reshape(-1, *each.shape[-2:]) for each in (run.image, run.scan.reference))
-                self._put(index, replace(run, scores=score(*planes)))
+                self._put(index, _scored(run))
                 scored = True
         return scored
 
     def _briefly(self, run: Run) -> Run:
         deadline = time.perf_counter() + _STEP_SOLVER_SECONDS
-        return _quickly_scored(
-            _solved(run, lambda _: self._worker.must_stop or time.perf_counter() > deadline)
-        )
+        return _scored(_solved(run, lambda _: self._worker.must_stop or time.perf_counter() > deadline))
 
     def _solve(self, index: int) -> None:
         # This loads numba, which takes longer than putting the window on screen.
@@ -181,7 +180,7 @@ class Pipeline:
 
         def compiling() -> None:
             self._show(self.scene)
-            self._announce(COMPILING)
+            self._announce("Compiling for this computer, which is needed only once…")
 
         def watch(progress: Progress) -> bool:
             nonlocal next_picture, next_scores
@@ -212,6 +211,13 @@ class Pipeline:
 def _solved(run: Run, callback: Callable[[Progress], bool] | None = None) -> Run:
     result = reconstruct_scan(run.scan, run.job.options, callback=callback)
     return replace(run, image=result.image, iteration=result.iterations, result=result)
+
+
+def _scored(run: Run) -> Run:
+    if run.image is None or run.scan.reference is None:
+        return run
+    planes = (each.reshape(-1, *each.shape[-2:]) for each in (run.image, run.scan.reference))
+    return replace(run, scores=score(*planes))
 
 
 def _quickly_scored(run: Run) -> Run:

@@ -1,12 +1,15 @@
 """The right-hand panel: convergence, the values under the cursor and through time, the colours, and notes."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QWidget
 
 from csimage.checks import size_text
 from csimage.gui.model import captions
-from csimage.gui.model.pictures import Picture, Screen
+from csimage.gui.model.pictures import Block, Picture, Screen
 from csimage.gui.widgets.inputs import Line, button, column, label, row
 from csimage.gui.widgets.legend import ColourBar, Readout, TimeProfiles
 from csimage.gui.widgets.number import Number
@@ -114,47 +117,49 @@ class Inspector(QWidget):
     def _show_values(self) -> None:
         if self._screen is None or not (drawn := self._probed(self._screen)):
             return
-        (_, y, x), shape, down = self._pixel or ("", -1, -1), drawn[-1][1].shape, self._links.down
+        pictures, planes = zip(*drawn, strict=True)
+        (_, y, x), shape, down = self._pixel or ("", -1, -1), planes[-1].shape, self._links.down
         if not (0 <= y < shape[0] and 0 <= x < shape[1]):
             y, x = shape[0] // 2, shape[1] // 2
-        scale, colours = (
-            drawn[-1][0].scale,
-            [self._theme.colour(each.role) or self._theme.original for each, _ in drawn],
-        )
-        self.place.setText(
-            "PROFILE · Y {}, X {}".format(*self._screen.look.orientation.index_of(y, x, shape))
-        )
-        lines = [values[:, x] if down else values[y] for _, values in drawn]
-        self.profile.show_lines(lines, colours, scale, y if down else x)
-        region = self._links.region if drawn[-1][0].space == "image" else None
-        parts = [values[region] for _, values in drawn] if region else []
-        if parts and parts[0].size:
-            self.place.setText(f"Mean ± SD in a region of {size_text(parts[0].shape)}")
-            words = [f"{part.mean(dtype=float):.3g} ± {part.std(dtype=float):.2g}" for part in parts]
+        lines, colours = [plane[:, x] if down else plane[y] for plane in planes], self._colours(pictures)
+        self.profile.show_lines(lines, colours, pictures[-1].scale, y if down else x)
+        region = self._links.region if pictures[-1].space == "image" else None
+        if region and planes[-1][region].size:
+            self.place.setText(f"Mean ± SD in a region of {size_text(planes[-1][region].shape)}")
+            parts = [plane[region].astype(float) for plane in planes]
+            words = [f"{part.mean():.3g} ± {part.std():.2g}" for part in parts]
         else:
             self.place.setText("At y {}, x {}".format(*self._screen.look.orientation.index_of(y, x, shape)))
-            region, words = None, [f"{values[y, x]:.4g}" for _, values in drawn]
-        titles = [each.title for each, _ in drawn]
+            region, words = None, [f"{plane[y, x]:.4g}" for plane in planes]
+        room = max(len(self._screen.comparable), len(pictures), 2)
         self.readout.show_lines(
-            list(zip(titles, words, colours, strict=True)), max(len(self._screen.comparable), len(drawn), 2)
+            list(zip([each.title for each in pictures], words, colours, strict=True)), room
         )
+        self._show_time(self._screen, pictures, (slice(y, y + 1), slice(x, x + 1)), region)
 
-        films = [each.film for each, _ in drawn if each.film is not None]
+    def _show_time(
+        self, screen: Screen, pictures: Sequence[Picture], pixel: Block, region: Block | None
+    ) -> None:
         for widget in self._time:
-            widget.setVisible(self._screen.scene.main.scan.frames > 1)
-        if len(films) == len(drawn):
-            pixel, (low, high) = (slice(y, y + 1), slice(x, x + 1)), self._links.levels[scale.kind].ends
-            line = (slice(None), pixel[1]) if down else (pixel[0], slice(None))
-            strips = [
-                (scale.shades(film.values(line)).squeeze(1 + down) - low) / (high - low) for film in films
-            ]
-            self._time_heading.setText(f"THROUGH TIME · {'REGION' if region else 'PIXEL'}")
-            self.time_profiles.show_strips(
-                list(zip(strips, colours, strict=True)), scale.kind, self._screen.frame
-            )
-            self.time_curve.show_lines(
-                [film.time_curve(region or pixel) for film in films], colours, scale, self._screen.frame
-            )
+            widget.setVisible(screen.scene.main.scan.frames > 1)
+        films = [each.film for each in pictures if each.film is not None]
+        if len(films) < len(pictures):  # the cursor is on k-space, so the last images' curves stay
+            return
+        scale, colours, down = pictures[-1].scale, self._colours(pictures), self._links.down
+        line, (low, high) = (
+            (slice(None), pixel[1]) if down else (pixel[0], slice(None)),
+            self._links.levels[scale.kind].ends,
+        )
+        strips = [(scale.shades(film.values(line)).squeeze(1 + down) - low) / (high - low) for film in films]
+        self._time_heading.setText(f"THROUGH TIME · {'REGION' if region else 'PIXEL'}")
+        self.time_profiles.show_strips(list(zip(strips, colours, strict=True)), scale.kind, screen.frame)
+        curves = [film.time_curve(region or pixel) for film in films]
+        low, high = min(0.0, float(np.min(curves))), float(np.max(curves))
+        fitted = replace(scale, low=low, high=high) if high > low else scale  # a dim region has a shape too
+        self.time_curve.show_lines(curves, colours, fitted, screen.frame)
+
+    def _colours(self, pictures: Sequence[Picture]) -> list[str]:
+        return [self._theme.colour(each.role) or self._theme.original for each in pictures]
 
     def _show_levels(self) -> None:
         if (screen := self._screen) is not None:

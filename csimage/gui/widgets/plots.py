@@ -32,7 +32,7 @@ class Plot(pg.PlotWidget):
         self.setMouseEnabled(False, False)
         self.disableAutoRange()
         self.plotItem.setContentsMargins(0, 6, 8, 0)
-        self.getAxis("left").setWidth(36)
+        self.getAxis("left").setWidth(42)
         self.getAxis("bottom").setHeight(18)
         self.curves = [pg.PlotCurveItem(antialias=True) for _ in range(5)]
         self.guide = pg.InfiniteLine(angle=guide_angle)
