@@ -64,7 +64,8 @@ class Painter:
             if pinned is not None:
                 results.insert(-1, self._result(pinned, "pinned", captions.pinned_title(pinned, scene)))
             original = [] if scene.main.scan.reference is None else [self._original()]
-            grid, comparable = self._grid(original, results), [*original, *results]
+            grid = self._grid(original, results)
+            comparable = grid[1:] if len(grid) == 2 else [*original, *results]
         banner = self._memo(captions.banner, scene.setup, scene.runs[0].scan, scene.main.scan)
         return Screen(scene, self._look, self._frame, pinned, tuple(grid), tuple(comparable), banner)
 
