@@ -16,6 +16,7 @@ from csimage.cli import flags, outputs, printing, report
 from csimage.errors import InputError
 from csimage.figures.words import counted
 from csimage.imaging.result import Progress
+from csimage.imaging.uncertainty import BLIND_SPOT
 from csimage.jobs import cluster, study
 from csimage.jobs.items import find_items
 from csimage.jobs.ledger import Item, Ledger
@@ -80,6 +81,8 @@ def command(args: argparse.Namespace) -> None:
             printing.note(f"passed over {counted(len(passed_over), 'file')} of other kinds: {names}")
         if any(entry.record.get("simulated") for entry in entries):
             printing.note("results from images are simulations: their k-space was computed, not measured")
+        if job.estimate_error:
+            printing.say(BLIND_SPOT)
         tally_text = ", ".join(f"{counts[status]} {status}" for status in study.STATUSES if counts[status])
         printing.say(f"{tally_text}. Wrote {ledger.summary}")
     if counts["failed"]:
@@ -95,6 +98,8 @@ def _tell(entry: study.Entry, args: argparse.Namespace) -> None:
     if not args.json:
         psnr = entry.record["psnr"]
         details = [] if psnr is None else [f"PSNR {psnr:.2f} dB"]
+        if likely := entry.record.get("estimated_error"):
+            details.append(f"likely NRMSE {likely['nrmse']:.2g}")
         details += filter(None, [entry.message])
         target = args.output / entry.record["output"]
         printing.say(

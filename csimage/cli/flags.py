@@ -101,7 +101,7 @@ def declare_method(parser: argparse.ArgumentParser, *, several: bool = False) ->
 
     parser.set_defaults(estimate_error=False)
     if not several:
-        text = "map each pixel's likely error, with no reference; costs a few more reconstructions"
+        text = "map each pixel's likely error, with no reference; takes three more reconstructions"
         add("--estimate-error", action="store_true", help=text)
 
     add = parser.add_argument_group("series and 3-D").add_argument

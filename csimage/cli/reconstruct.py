@@ -71,3 +71,7 @@ def _tell(finished: FinishedJob, record: records.Record) -> None:
     printing.say()
     if chosen := report.choices(record["choices"]):
         printing.say(f"Chosen for {record['method']}: {chosen}")
+    if likely := record.get("estimated_error"):
+        largest = f"{100 * likely['largest']:.2g}% of the peak"
+        printing.say(f"Likely error: NRMSE about {likely['nrmse']:.2g}, and up to {largest} in places.")
+        printing.say(likely["cannot_see"])

@@ -15,9 +15,8 @@ from csimage.figures.words import METHOD_NAMES, counted
 from csimage.imaging.metrics import peak_of, score
 from csimage.imaging.result import Result
 from csimage.imaging.scan import Scan
+from csimage.imaging.uncertainty import BLIND_SPOT
 from csimage.imaging.volume import Geometry
-
-_UNSEEN = "The likely error cannot show detail that was erased altogether, nor motion or scanner faults."
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +110,7 @@ def heading_of(trials: Sequence[Trial], title: str) -> list[str]:
         parts.append(
             counted(scan.frames, trials[0].step_name) + " of the middle plane" * (scan.mask.ndim == 4)
         )
-    return [title, ", ".join(parts), *[_UNSEEN] * (trials[0].likely_error is not None)]
+    return [title, ", ".join(parts), *[BLIND_SPOT] * (trials[0].likely_error is not None)]
 
 
 def _scored_rows(

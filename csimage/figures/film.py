@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
@@ -37,7 +38,7 @@ def save_trials(
     figure = panel_figure(first, box_shape(trials, geometry), heading_of(trials, title))
     figure.set_dpi(_DOTS_PER_INCH)
     canvas, counter = FigureCanvasAgg(figure), figure.text(0.99, 0.99, "", ha="right", va="top", size=9)
-    boxes = [axes for axes in figure.axes if axes.images]
+    boxes, palette = [axes for axes in figure.axes if axes.images], _palette()
 
     def picture(index: int) -> Image.Image:
         for axes, panel in zip(boxes, (panel for row in rows for panel in row), strict=True):
@@ -47,10 +48,21 @@ def save_trials(
                 axes.lines[0].set_data(*still.path())
         counter.set_text(f"{step} {index}")
         canvas.draw()
-        return Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3]).quantize()
+        drawn = Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])
+        return drawn.quantize(palette=palette, dither=Image.Dither.NONE)
 
     seconds = (step == "frame" and geometry is not None and geometry.frame_time) or _USUAL_SECONDS
     milliseconds = round(1000 * min(max(seconds, _QUICKEST), _SLOWEST))
     with replacing(path) as temporary, any_script():
         rest = map(picture, range(1, count))
         picture(0).save(temporary, "GIF", save_all=True, append_images=rest, duration=milliseconds, loop=0)
+
+
+def _palette() -> Image.Image:
+    """A GIF's 256 colours, half for each scale. Colours fitted to each frame would flicker."""
+    colours = np.concatenate(
+        [colormaps[name](np.linspace(0, 1, 128), bytes=True) for name in ("gray", "inferno")]
+    )
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(colours[:, :3].tobytes())
+    return palette

@@ -43,6 +43,10 @@ def draw(finished: FinishedJob, path: Path) -> None:
             if len(trial.results) > 1:
                 results.insert(0, scoring.baseline(scan, finished.job.options))
             trial = replace(trial, scan=scan, results=results)
+    if finished.estimate is not None:
+        by_slice = finished.estimate.map.reshape(len(groups.slices), -1)
+        likely = by_slice[[groups.slices.index(index) for index in shown]]
+        trial = replace(trial, likely_error=likely.reshape(trial.scan.image_shape))
     with _drawing:
         heading = title(finished.source, shown, len(volume))
         save_trials([trial], path, title=heading, peak=finished.peak, geometry=volume.geometry)

@@ -8,9 +8,11 @@ import numpy as np
 
 from csimage.errors import flag
 from csimage.figures.words import readouts_of
+from csimage.imaging.metrics import peak_of
 from csimage.imaging.options import Options
 from csimage.imaging.sampling import Sampling
 from csimage.imaging.scan import Scan
+from csimage.imaging.uncertainty import BLIND_SPOT
 from csimage.imaging.volume import Volume
 from csimage.jobs.job import Job, frame_numbers
 from csimage.jobs.running import FinishedJob
@@ -96,6 +98,15 @@ def trajectory(scan: Scan, volume: Volume | None = None, simulated: str | None =
     return {"trajectory": facts}
 
 
+def _estimated_error(finished: FinishedJob) -> Record:
+    if finished.estimate is None:
+        return {}
+    largest = peak_of(finished.estimate.map) / (peak_of(finished.chosen.result.image) or 1.0)
+    return {
+        "estimated_error": {"nrmse": finished.estimate.nrmse, "largest": largest, "cannot_see": BLIND_SPOT}
+    }
+
+
 def record(finished: FinishedJob) -> Record:
     """All about one run."""
     job = finished.job
@@ -113,6 +124,7 @@ def record(finished: FinishedJob) -> Record:
         "seed": job.sampling.seed,
         **figures(finished.chosen),
         **remarks(finished.chosen),
+        **_estimated_error(finished),
         "baseline": figures(finished.baseline),
         **settings(job),
         "arguments": arguments(finished.source, job),

@@ -8,9 +8,11 @@ import numpy as np
 
 from csimage import data
 from csimage.imaging.coupling import Coupled
+from csimage.imaging.grid import norm
 from csimage.imaging.result import Callback, Progress, Result
 from csimage.imaging.scan import Scan
 from csimage.imaging.stack import Workers, merge, naming_slice, reconstruct_volume
+from csimage.imaging.uncertainty import ErrorEstimate, error_of
 from csimage.imaging.volume import Volume
 from csimage.jobs import advice, scoring
 from csimage.jobs.job import Job
@@ -29,6 +31,7 @@ class FinishedJob:
         by_slice: each slice's figures, without images, under its index in the input.
         acceleration, is_full: as in a Scan, over all these slices.
         peak: the range of the scores, where there is a reference.
+        estimate: the likely error of the chosen image, if the job asks for it and was not cancelled.
         shown_scan, shown_results: the group of the middle slice, kept whole for a figure.
     """
 
@@ -42,6 +45,7 @@ class FinishedJob:
     acceleration: float
     is_full: bool
     peak: float | None
+    estimate: ErrorEstimate | None
     shown_scan: Scan
     shown_results: list[Result]
 
@@ -56,11 +60,17 @@ class _SolvedGroup:
     baseline: GroupErrors
     acceleration: float
     is_full: bool
+    likely_error: np.ndarray | None
 
 
 def middle_group(groups: Coupled) -> int:
     """The group that holds the middle one of the picked slices."""
     return int(np.argwhere(groups.members == groups.slices[len(groups.slices) // 2])[0, 0])
+
+
+def _as_planes(groups: Coupled, image: np.ndarray) -> np.ndarray:
+    planes = groups.planes(image)
+    return planes[0] if len(planes) == 1 else planes
 
 
 def run(
@@ -86,12 +96,17 @@ def run(
     shown_results: list[Result] = []
 
     def follow(progress: Progress) -> bool:
-        return bool(callback is not None and callback(progress)) or (stop is not None and stop.is_set())
+        is_ended = callback is not None and len(group_at) == 1 and callback(progress)
+        return bool(is_ended) or (stop is not None and stop.is_set())
 
     def score(first: int, scan: Scan, result: Result) -> None:
         results = [result] if job.options.method == "l2" else [scoring.baseline(scan, job.options), result]
         errors = [GroupErrors.of(scan, each, groups.members[group_at[first]], peak) for each in results]
-        solved[first] = _SolvedGroup(errors[-1], errors[0], scan.acceleration, scan.is_full)
+        likely = None
+        if job.estimate_error and result.stop_reason != "cancelled":
+            maps = groups.maps(group_at[first])
+            likely = error_of(scan, result, job.options, maps=maps, solve=team.solve, callback=follow).map
+        solved[first] = _SolvedGroup(errors[-1], errors[0], scan.acceleration, scan.is_full, likely)
         if first == shown_at:
             shown_results.extend(results)
 
@@ -117,19 +132,24 @@ def run(
     baseline = merge({first: part.baseline.result for first, part in parts.items()}, np.empty((0, 0)))
     scores = scoring.combined(part.chosen for part in parts.values())
     baseline_scores = scoring.combined(part.baseline for part in parts.values())
-    planes = groups.planes(image)
+    image, estimate = _as_planes(groups, image), None
+    likely_errors = [part.likely_error for part in parts.values() if part.likely_error is not None]
+    if len(likely_errors) == len(group_at):
+        error_map = _as_planes(groups, np.stack(likely_errors))
+        estimate = ErrorEstimate(map=error_map, nrmse=norm(error_map) / (norm(image) or 1.0))
     notes = (*result.notes, *advice.notes(job, shown_scan, scores, baseline_scores))
     return FinishedJob(
         source=source,
         job=job,
         volume=volume,
         groups=groups,
-        chosen=Scored(replace(result, image=planes[0] if len(planes) == 1 else planes, notes=notes), scores),
+        chosen=Scored(replace(result, image=image, notes=notes), scores),
         baseline=Scored(baseline, baseline_scores),
         by_slice={index: by_slice[index] for index in groups.slices if index in by_slice},
         acceleration=len(parts) / sum(1 / part.acceleration for part in parts.values()),
         is_full=all(part.is_full for part in parts.values()),
         peak=peak,
+        estimate=estimate,
         shown_scan=shown_scan,
         shown_results=shown_results,
     )

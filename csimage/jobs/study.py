@@ -17,7 +17,7 @@ from csimage.jobs.records import Record
 
 STATUSES = ("done", "skipped", "failed")
 _FACTS = ("slices", "simulated", "coils", "acceleration", *records.FIGURES)
-COLUMNS = ("input", "series", "status", "output", "message", *_FACTS, "frames", "readouts")
+COLUMNS = ("input", "series", "status", "output", "message", *_FACTS, "frames", "readouts", "estimated_nrmse")
 _LARGE = 32 * 2**20  # bytes; such inputs take turns, so that only one is in memory
 
 
@@ -133,6 +133,7 @@ def _row(record: Record, status: str, message: str = "") -> Record:
         **{name: record.get(name) for name in _FACTS},
         "frames": record.get("frames"),
         "readouts": record.get("trajectory", {}).get("readouts"),
+        "estimated_nrmse": record.get("estimated_error", {}).get("nrmse"),
     }
 
 

@@ -8,6 +8,7 @@ from PIL import Image
 
 import csimage as cs
 from csimage.imaging.options import Options
+from csimage.imaging.uncertainty import ErrorEstimate
 from csimage.imaging.volume import Volume
 from csimage.jobs.job import Job
 from csimage.jobs.reading import Reading
@@ -168,3 +169,29 @@ def test_info_counts_frames_apart_from_slices(csimage, beat):
     line = "info beat.npy --axes tsyx --domain image"
     assert "4 frames of 2 images of 32×24" in csimage(line).out
     assert csimage(f"{line} --json").json["frames"] == 4
+
+
+def test_the_likely_error_is_the_apis_and_says_what_it_cannot_see(csimage, head):
+    line = f"reconstruct head.npy {TV} --estimate-error"
+    record = csimage(f"{line} --json").json
+    scan = cs.simulate(head, cs.masks.random(head.shape, 4))
+    result = cs.reconstruct(scan, method="tv", tol=0, max_iter=15)
+    expected, likely = cs.estimate_error(scan, result), record["estimated_error"]
+    assert likely["nrmse"] == pytest.approx(expected.nrmse, rel=1e-4)
+    assert likely["largest"] == pytest.approx(expected.map.max() / abs(result.image).max(), rel=1e-4)
+    assert "--estimate-error" in record["arguments"]
+    assert f"NRMSE about {expected.nrmse:.2g}" in (report := csimage(line).out) and "cannot see" in report
+
+
+@pytest.mark.parametrize("flag", ["", "--no-couple"])
+def test_the_figure_shows_the_likely_error_of_the_frames_that_it_shows(csimage, beat, monkeypatch, flag):
+    def tenth(scan, result, *_, **__):
+        return ErrorEstimate(map=abs(result.image) / 10, nrmse=0.1)
+
+    drawn = []
+    monkeypatch.setattr("csimage.jobs.running.error_of", tenth)
+    monkeypatch.setattr("csimage.figures.film.save_trials", lambda trials, *_, **__: drawn.extend(trials))
+    record = csimage(f"{BEAT} --method l2 --estimate-error --figure x.png --json {flag}").json
+    assert record["estimated_error"]["nrmse"] == pytest.approx(0.1)
+    assert drawn[0].likely_error.shape == (4, 32, 24)
+    np.testing.assert_allclose(drawn[0].likely_error, abs(drawn[0].results[-1].image) / 10)

@@ -47,7 +47,7 @@ def test_a_finished_batch_is_resumed_and_not_redone(csimage, disc, method):
     assert Path("out/disc.png").read_bytes() == (STORED / f"{method}.png").read_bytes()
 
 
-@pytest.mark.parametrize("flags", ["--seed 1", "--center 5", "--tol 0.01"])
+@pytest.mark.parametrize("flags", ["--seed 1", "--center 5", "--tol 0.01", "--open-time", "--no-couple"])
 def test_other_options_still_redo_it(csimage, disc, flags):
     restore("tv", disc)
     assert "the options changed" in csimage(f"batch disc.npy -o out --format png {BATCHES['tv']} {flags}").out

@@ -118,4 +118,4 @@ def test_the_likely_error_is_drawn_with_what_it_cannot_see():
     image, likely = 4 * np.ones((8, 8)), abs(noise((8, 8)))
     figure = trials_figure([Trial(Scan.from_kspace(image), [result_of(image, "auto")], likely_error=likely)])
     np.testing.assert_allclose(pictures(figure)[-1].get_array(), 100 * likely / 4)
-    assert "cannot show" in words(figure)
+    assert "cannot see" in words(figure)
