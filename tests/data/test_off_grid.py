@@ -161,6 +161,7 @@ def test_smooth_maps_beside_cartesian_kspace_are_no_trajectory(tmp_path):
         ("golden", GOLDEN, N, "crs"),
         ("golden", GOLDEN, 2 * N, "src"),
         ("radial", np.pi / 41, N, "rcs"),
+        ("radial", np.pi + np.pi / 41, N, "crs"),
         ("radial", 2 * np.pi / 41, 2 * N, "crs"),
     ],
 )
@@ -188,6 +189,9 @@ def test_a_run_of_spokes_is_binned_into_frames(tmp_path):
     scan = csimage.load(path, readouts_per_frame=8)
     is_scan(scan, samples[:, :40].reshape(3, 5, 8, N), points[:40].reshape(5, 8, N, 2), (5, N, N))
     assert said(scan, "leaving out the last 3")
+    assert not scan.warnings
+    in_order = as_matlab(tmp_path, samples, spokes(43, step=np.pi / 43))
+    assert "wedge of 151°" in open_volume(in_order, readouts_per_frame=8).warnings[-1]
     refused(path, "only 43 readouts.*--readouts-per-frame", readouts_per_frame=44)
 
 

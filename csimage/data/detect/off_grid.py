@@ -9,6 +9,7 @@ import numpy as np
 from csimage.checks import size_text
 from csimage.data import limits
 from csimage.data.detect.evidence import transformed
+from csimage.data.detect.extent import are_spokes
 from csimage.data.detect.trajectory import Trajectory
 from csimage.data.request import ReadingOptions
 from csimage.data.stored import remembering_last
@@ -55,6 +56,7 @@ def off_grid_volume(
     limits.check_plane(shape[-2:], len(first.samples))
     stack = {name: count for name, count in stack.items() if count > 1}
     notes = (*described.pop("notes", ()), *trajectory.notes)
+    warnings = (*described.pop("warnings", ()), *trajectory.warnings)
     readouts = len(first.points)
     if len(shape) == 3 and (partitions := _partitions(first, shape[0])) is not None:
         read, readouts = _planes_of(read, shape[0]), partitions.shape[1]
@@ -65,6 +67,7 @@ def off_grid_volume(
     if options.readouts_per_frame is not None:
         read, stack, binned = _frames_of(read, stack, readouts, options.readouts_per_frame, described)
         notes += (binned,)
+        warnings += _wedge_warning(read(0).points)
     if trajectory.fov is not None and described.get("geometry") is None:
         spacing = [1000 * metres / n for metres, n in zip(trajectory.fov, trajectory.shape, strict=True)]
         thickness, height, width = (1.0, *spacing)[-3:]
@@ -77,7 +80,6 @@ def off_grid_volume(
 
     sizes = f"{size_text(first.points.shape[:-1])} (readouts × samples), {len(trajectory.shape)}-D"
     described["details"] = {**described.get("details", {}), "trajectory": sizes}
-    described["warnings"] = (*described.get("warnings", ()), *trajectory.warnings)
     described["always_coupled"] = True
     return Volume(
         read=scan,
@@ -87,8 +89,21 @@ def off_grid_volume(
         coils=len(first.samples),
         off_grid=True,
         notes=notes,
+        warnings=warnings,
         **described,
     )
+
+
+def _wedge_warning(points: np.ndarray) -> tuple[str, ...]:
+    """Spokes that were measured in order of angle leave each frame blind in most directions."""
+    if points.shape[-1] != 2 or not are_spokes(points):
+        return ()
+    angles = np.sort(np.arctan2(*(points[:, -1] - points[:, 0]).T) % np.pi)
+    gap = np.diff(angles, append=angles[0] + np.pi).max()
+    if gap < max(np.pi / 4, 3 * np.pi / len(angles)):
+        return ()
+    fact = f"the spokes of a frame leave a wedge of {np.degrees(gap):.0f}° empty, unlike golden angles"
+    return (Remark(fact, "leave out {}", option="readouts_per_frame"),)
 
 
 def _partitions(shots: Shots, count: int) -> np.ndarray | None:

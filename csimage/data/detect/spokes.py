@@ -19,6 +19,8 @@ _GOLDEN_STEPS = (
 )
 # Another order replaces the usual one only if it makes neighbouring spokes differ by under this share.
 _PLAINLY_BETTER = 0.7
+# Spokes are compared up to so many samples from the centre. Further out, neighbours share little.
+_REACH = 12
 
 
 def supply_spokes(
@@ -40,9 +42,10 @@ def supply_spokes(
     _, count, length = samples.shape
     samples = normalised(samples)
     centre = _find_centre(samples)
-    even = (np.pi / count, 2 * np.pi / count)[:: 1 if centre > length / 8 else -1]
+    # Over half a turn, the same with every other spoke reversed, and over a whole turn as half-spokes are.
+    even = (np.pi / count, np.pi + np.pi / count, 2 * np.pi / count)[:: 1 if centre > length / 8 else -1]
     named, other = (_GOLDEN_STEPS, even) if options.trajectory == "golden" else (even, _GOLDEN_STEPS)
-    misfit = {step: _misfit(samples, centre, step) for step in (*named, *other)}
+    misfit = {step: _misfit(samples, centre, step * np.arange(count)) for step in (*named, *other)}
     step = min(named, key=lambda step: misfit[step] * (_PLAINLY_BETTER if step == named[0] else 1))
     angles = step * np.arange(frames * count).reshape(frames, count, 1)
     if options.trajectory == "radial":
@@ -64,11 +67,18 @@ def supply_spokes(
 
 
 def run_on(samples: np.ndarray) -> bool:
-    """Whether the golden angles of normalised (frame, coil, spoke, sample) values run on between frames."""
-    centre = _find_centre(samples[0])
-    step = min(_GOLDEN_STEPS, key=lambda step: _misfit(samples[0], centre, step))
-    apart = sum(_misfit(frame, centre, step) for frame in samples[:2])
-    return _misfit(np.concatenate(samples[:2], axis=1), centre, step, samples.shape[2]) < apart
+    """Whether golden angles run on through two frames of normalised (coil, spoke, sample) values."""
+    centre, count = _find_centre(samples[0]), samples.shape[2]
+    step = min(_GOLDEN_STEPS, key=lambda step: _misfit(samples[0], centre, step * np.arange(count)))
+    both, numbers = np.concatenate(samples, axis=1), np.arange(2 * count)
+    # Each spoke is compared with the nearest of the other frame, so that a change of anatomy weighs on both.
+    turns = np.abs(np.angle(np.exp(1j * step * (numbers[count:, None] - numbers[:count]))))
+    middle = both[..., max(0, int(centre) - _REACH) : int(centre) + _REACH + 1]
+    running, restarting = (
+        np.sum(np.abs(middle[:, count:] - middle[:, partners]) ** 2)
+        for partners in (turns.argmin(axis=1), numbers[:count])
+    )
+    return bool(running < _PLAINLY_BETTER * restarting)
 
 
 def _find_centre(samples: np.ndarray) -> float:
@@ -84,16 +94,12 @@ def _find_centre(samples: np.ndarray) -> float:
     return float(places[int(spread.argmin())])
 
 
-def _misfit(samples: np.ndarray, centre: float, step: float, spokes: int | None = None) -> float:
-    """How much half-spokes differ from their neighbours in angle, if each spoke turns by `step`.
-
-    They are compared as far out as so many `spokes`, by default all, lie close together.
-    """
+def _misfit(samples: np.ndarray, centre: float, angles: np.ndarray) -> float:
+    """How much half-spokes differ from their neighbours in angle."""
     count, length = samples.shape[1:]
-    # Far from the centre, even true neighbours have nothing in common.
-    reach = max(2, min((spokes or count) // 6, 12))
+    reach = max(2, min(count // 6, _REACH))
     outward, inward = int(centre) + 1 + np.arange(reach), int(np.ceil(centre)) - 1 - np.arange(reach)
-    angles, halves = step * np.arange(count), samples[..., np.minimum(outward, length - 1)]
+    halves = samples[..., np.minimum(outward, length - 1)]
     if inward[-1] >= 0:
         angles, halves = np.r_[angles, angles + np.pi], np.concatenate([halves, samples[..., inward]], axis=1)
     halves = halves[:, np.argsort(angles % (2 * np.pi), kind="stable")]
