@@ -2,6 +2,7 @@
 
 import nibabel
 import numpy as np
+from PIL import Image
 
 import csimage as cs
 from csimage.jobs.reading import Reading
@@ -69,6 +70,9 @@ def test_a_series_is_exported_whole_and_its_frames_can_be_solved_apart(film_user
     user = film_user
     user.file_command("export result", tmp_path / "result.npy")
     np.testing.assert_array_equal(np.load(tmp_path / "result.npy"), user.main.image)
+    user.file_command("export film", tmp_path / "film")
+    with Image.open(tmp_path / "film.gif") as gif:
+        assert gif.n_frames == len(film)
     user.command("invert")
     user.method.couple.click()
     user.command("next frame")

@@ -160,7 +160,11 @@ def remarks(scene: Scene) -> tuple[list[str], list[str]]:
     main = scene.main
     # What is wrong with the sampling is known from the baseline, long before a run on it ends.
     ended = [run.result for run in scene.runs if run.scan is main.scan and run.result and scene.share == 1]
-    notes = [*main.scan.notes, *(main.result.notes if main.result and scene.share == 1 else ())]
+    notes = [
+        *scene.advice,
+        *main.scan.notes,
+        *(main.result.notes if main.result and scene.share == 1 else ()),
+    ]
     if main.scan.reference is None and not scene.selection.scan.is_full:
         notes.insert(0, "there is no original to score against, so the Error view shows an estimate")
     return _sentences([line for result in ended for line in result.warnings]), _sentences(notes)

@@ -147,3 +147,19 @@ def write_figure(rows: Sequence[Sequence[Visible]], screen: Screen, path: Path) 
     height, width = panels[-1][-1].picture.shape
     heading = [title(setup.source, screen.look.index, len(setup.volume)), captions.summary(screen.scene)]
     save_figure(panel_figure(panels, (height, width * rows[-1][-1].picture.pixel_ratio), heading), path)
+
+
+def write_film(screen: Screen, path: Path) -> None:
+    """The comparison as the command films it."""
+    from csimage.figures.comparison import Trial
+    from csimage.figures.film import save_trials
+
+    scene, setup = screen.scene, screen.scene.setup
+    if not scene.finished:
+        raise InputError("a film shows finished results: wait for the solver, or stop it with Esc")
+    scans = dict.fromkeys(run.scan for run in scene.runs)
+    trials = [
+        Trial(scan, [run.result for run in scene.runs if run.scan is scan and run.result]) for scan in scans
+    ]
+    heading = title(setup.source, scene.selection.coupled.slices, len(setup.volume))
+    save_trials(trials, path, title=heading, geometry=setup.volume.geometry)

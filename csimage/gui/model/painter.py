@@ -13,6 +13,7 @@ from csimage.gui.model.orientation import Orientation
 from csimage.gui.model.pictures import ColourScale, Film, Look, Picture, Screen, view_for
 from csimage.gui.model.scene import Run, Scene
 from csimage.imaging.scan import Scan
+from csimage.imaging.uncertainty import BLIND_SPOT
 
 _ERROR_TOP = 0.12  # of the image's peak: lower shows fainter errors, but saturates those of zero filling
 _FAINTEST_SAMPLE = 0.2  # its shade, which tells it from a point that was not measured
@@ -67,6 +68,7 @@ class Painter:
             grid = self._grid(original, results)
             comparable = grid[1:] if len(grid) == 2 else [*original, *results]
         banner = self._memo(captions.banner, scene.setup, scene.runs[0].scan, scene.main.scan)
+        banner = BLIND_SPOT if self._view == "estimate" else banner
         return Screen(scene, self._look, self._frame, pinned, tuple(grid), tuple(comparable), banner)
 
     def _grid(self, original: list[Picture], results: list[Picture]) -> list[Picture]:

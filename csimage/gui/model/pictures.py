@@ -8,7 +8,7 @@ import numpy as np
 from csimage.gui.model.orientation import Orientation
 from csimage.gui.model.scene import Run, Scene
 
-VIEWS = ("magnitude", "error", "estimate", "phase", "real", "imaginary", "wavelet", "psf", "coils")
+VIEWS = ("magnitude", "error", "phase", "wavelet", "psf", "coils", "estimate", "real", "imaginary")
 _LOGARITHMIC = ("kspace", "wavelet", "psf")
 
 Block = tuple[slice, slice]

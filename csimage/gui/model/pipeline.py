@@ -17,6 +17,8 @@ from csimage.imaging.metrics import Scores, SliceError, combine, score
 from csimage.imaging.pipeline import reconstruct_scan
 from csimage.imaging.result import Progress
 from csimage.imaging.sampling import Sampling
+from csimage.imaging.uncertainty import error_of
+from csimage.jobs import advice
 
 _PICTURE_SECONDS = 1 / 25
 _FIRST_SCORES_SECONDS = 0.15
@@ -79,7 +81,12 @@ class Pipeline:
                 if self._worker.superseded:
                     return
         self._publish()
-        if self._score():
+        self._score()
+        if not self._worker.superseded:
+            main = self.scene.main
+            baseline = next(run for run in self.scene.runs if run.scan is main.scan)
+            notes = advice.notes(main.job, main.scan, main.scores, baseline.scores)
+            self._scene = replace(self.scene, advice=tuple(notes))
             self._publish()
 
     def play(self, setup: Setup) -> None:
@@ -101,15 +108,13 @@ class Pipeline:
 
     def estimate(self) -> None:
         """Estimate the error of the main result, once."""
-        from csimage import estimate_error
-
         main, last, estimate = self.scene.main, len(self.scene.runs) - 1, None
         if main.result is None or main.estimated:
             return
         self._announce("Estimating the error…")
         try:
-            estimate = estimate_error(
-                main.scan, main.result, options=main.job.options, callback=lambda _: self._worker.must_stop
+            estimate = error_of(
+                main.scan, main.result, main.job.options, callback=lambda _: self._worker.must_stop
             )
         finally:
             if not self._worker.superseded:
@@ -145,17 +150,12 @@ class Pipeline:
         runs = self.scene.runs
         self._scene = replace(self.scene, runs=(*runs[:index], run, *runs[index + 1 :]))
 
-    def _score(self) -> bool:
-        """Score the images that need it; False if there were none, or the scene is no longer wanted."""
-        scored = False
+    def _score(self) -> None:
+        """Score the images that need it, for as long as the scene is wanted."""
         for index, run in enumerate(self.scene.runs):
-            if self._worker.superseded:
-                return False
             settled = run.result and run.scores and not math.isnan(run.scores.ssim)
-            if run.image is not None and run.scan.reference is not None and not settled:
+            if not (settled or self._worker.superseded):
                 self._put(index, _scored(run))
-                scored = True
-        return scored
 
     def _briefly(self, run: Run) -> Run:
         deadline = time.perf_counter() + _STEP_SOLVER_SECONDS

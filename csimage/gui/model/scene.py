@@ -1,7 +1,6 @@
 """What has been computed for a setup so far. All of it is immutable, so threads can share it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from csimage.gui.model.setup import Setup
 from csimage.imaging.metrics import Scores
 from csimage.imaging.result import Result
 from csimage.imaging.scan import Scan
+from csimage.imaging.uncertainty import ErrorEstimate
 from csimage.jobs.job import Job
 
 
@@ -34,7 +34,7 @@ class Run:
     result: Result | None = None
     scores: Scores | None = None
     estimated: bool = False
-    estimate: Any = None
+    estimate: ErrorEstimate | None = None
 
     @property
     def stopped(self) -> bool:
@@ -44,12 +44,18 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A setup and a run for each job of its rows. While the scan is played, they see only `share` of it."""
+    """A setup, and a run for each job of its rows.
+
+    Attributes:
+        share: how much of the scan the runs see, which is less than 1 while it is played.
+        advice: what the final scores do not say for themselves.
+    """
 
     setup: Setup
     selection: Selection
     runs: tuple[Run, ...]
     share: float = 1.0
+    advice: tuple[str, ...] = ()
 
     @property
     def main(self) -> Run:

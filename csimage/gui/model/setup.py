@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from csimage.errors import InputError
+from csimage.figures.words import slices_text
 from csimage.imaging.coupling import couple
 from csimage.imaging.options import USED_BY, Options
 from csimage.imaging.sampling import Sampling
@@ -100,7 +101,8 @@ class Setup:
         job, options = self.job, self.job.options
         members = couple(self.volume, options).members
         group = members[np.argwhere(members == index)[0, 0]]
-        job = changed(job, "reading", slice=_picks(sorted(np.ravel(group).tolist()), len(self.volume)))
+        picks = None if np.size(group) == len(self.volume) else slices_text(sorted(np.ravel(group).tolist()))
+        job = changed(job, "reading", slice=picks)
         if not self.fit_chosen:
             noisy = job.sampling.noise > 0 and max(self.volume.coils, job.sampling.coils) == 1
             job = changed(job, "options", epsilon="auto" if noisy and options.method != "auto" else None)
@@ -133,16 +135,6 @@ def _opens_together(volume: Volume) -> bool | None:
         return couple(volume, Options(couple=True)).is_joined or None
     except InputError:  # too large for the memory
         return False
-
-
-def _picks(indices: list[int], count: int) -> str | None:
-    """Indices as `Reading.slice` spells them."""
-    steps = set(np.diff(indices).tolist())
-    if len(indices) == count:
-        return None
-    if len(steps) == 1:
-        return f"{indices[0]}:{indices[-1] + 1}:{steps.pop()}".removesuffix(":1")
-    return ",".join(map(str, indices))
 
 
 def changed(job: Job, part: str, **values: Any) -> Job:

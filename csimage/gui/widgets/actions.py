@@ -29,6 +29,7 @@ _COMMANDS: dict[str, tuple[str, list[str | _Key], str]] = {
         ["Ctrl+Shift+E"],
         "Reconstruct every slice and frame, and save them.",
     ),
+    "export film": ("Export Fi&lm…", [], "Save the comparison as a GIF that runs through the frames."),
     "export mask": ("Export &Mask…", ["Ctrl+Shift+M"], "Save which samples were measured."),
     "export figure": ("Export Fi&gure…", ["Ctrl+Shift+S"], "Save the pictures as they are on screen."),
     "quit": ("&Quit", ["Ctrl+Q", "Ctrl+W"], "Close the window."),
@@ -107,8 +108,7 @@ _COMMANDS: dict[str, tuple[str, list[str | _Key], str]] = {
     },
 }
 _SWITCHES = ("compare", "wipe", "pin", "region", "down", "play", "panels", "full screen")
-_EXPORTS = ("export result", "export whole", "export mask", "export figure")
-_MAIN_VIEWS = ("magnitude", "error", "phase", "wavelet", "psf", "coils")
+_EXPORTS = ("export result", "export whole", "export mask", "export figure", "export film")
 _COPIES = ("copy picture", "copy command", "copy python")
 
 Actions = Mapping[str, QAction]
@@ -177,7 +177,7 @@ def toolbar(window: QMainWindow, actions: Actions) -> QToolBar:
     springs = [QWidget(), QWidget()]
     for spring in springs:
         spring.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
-    views, coils = segments([actions[view] for view in _MAIN_VIEWS]), actions["coils"]
+    views, coils = segments([actions[view] for view in VIEWS[: VIEWS.index("coils") + 1]]), actions["coils"]
     coils_button = views.findChildren(QToolButton)[-1]
     coils.enabledChanged.connect(coils_button.setVisible)
     export = QToolButton()

@@ -84,7 +84,9 @@ def refresh(actions: Actions, session: Session) -> None:
     scene, setup = session.scene, session.setup
     enabled = dict.fromkeys(_NEED_PICTURES, scene is not None)
     if scene is None or setup is None:
-        enabled |= dict.fromkeys(["export whole", "export mask", "import mask", "read as", "coils"], False)
+        enabled |= dict.fromkeys(
+            ["export whole", "export film", "export mask", "import mask", "read as", "coils"], False
+        )
     else:
         volume, on_grid = setup.volume, scene.selection.scan.trajectory is None
         paints = on_grid and setup.pattern not in TRAJECTORIES and setup.comparison != "patterns"
@@ -96,6 +98,7 @@ def refresh(actions: Actions, session: Session) -> None:
             "import mask": on_grid,
             "export mask": scene.main.scan.trajectory is None,
             "export whole": len(volume) > 1 and session.exports.progress is None,
+            "export film": scene.main.scan.mask.ndim > 2,
             "undo": bool(session.masks.earlier),
             "redo": bool(session.masks.later),
             "pin": not setup.comparison,

@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QMenu, QWidget
 
 from csimage import data
 from csimage.errors import InputError
-from csimage.figures.output import FIGURE_SUFFIXES
+from csimage.figures.output import FIGURE_SUFFIXES, FILM_SUFFIX
 from csimage.gui.model import exports, reproduce
 from csimage.gui.model.pictures import Screen
 from csimage.gui.model.preferences import Preferences
@@ -56,6 +56,7 @@ class Transfers:
             "read as": self._read_as,
             "export result": partial(self._export, "result", images, exports.write_result),
             "export whole": partial(self._export, "volume", images, session.exports.write_whole),
+            "export film": partial(self._export, "film", [FILM_SUFFIX], exports.write_film),
             "copy picture": self._copy_picture,
             "export mask": partial(self._export, "mask", _MASK_SUFFIXES, exports.write_mask),
             "export figure": lambda: self._export(
@@ -89,7 +90,7 @@ class Transfers:
     def _import_mask(self, path: str) -> None:
         try:
             if self._session.setup:
-                self._session.masks.adopt(data.load_mask(path, self._session.setup.volume.plane))
+                self._session.masks.adopt(data.load_mask(path, self._session.setup.volume))
         except InputError as error:
             self._session.notices.report(error)
 
