@@ -11,6 +11,7 @@ from PyQt6.QtCore import QStandardPaths, QTimer
 from PyQt6.QtWidgets import QApplication
 
 from csimage.gui.widgets.window import MainWindow
+from csimage.jobs.reading import Reading
 
 # The event loop takes the GIL back at every call into Python, and by default waits 5 ms each time that the
 # worker is running Python (importing, compiling).
@@ -19,10 +20,10 @@ _SWITCH_INTERVAL = 1e-4
 _OPENING_SECONDS = 2.0
 
 
-def open_window(folder: Path, source: str | None) -> MainWindow:
+def open_window(folder: Path, source: str | None, reading: Reading | None = None) -> MainWindow:
     """Show the window, with this process tuned to keep it responsive."""
     sys.setswitchinterval(_SWITCH_INTERVAL)
-    window = MainWindow(folder, source)
+    window = MainWindow(folder, source, reading)
     with suppress(TimeoutError):
         window.session.wait(_OPENING_SECONDS)
     # A full collection halts every thread while it walks the objects of all the libraries loaded by now.
@@ -32,11 +33,11 @@ def open_window(folder: Path, source: str | None) -> MainWindow:
     return window
 
 
-def run(source: str | None) -> int:
+def run(source: str | None, reading: Reading) -> int:
     """Show the window until it is closed."""
     application: QApplication = QApplication.instance() or QApplication(["csimage"])
     configuration = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.GenericConfigLocation)
-    window = open_window(Path(configuration) / "csimage", source)
+    window = open_window(Path(configuration) / "csimage", source, reading)
 
     # PyQt aborts on an exception in a slot unless a hook takes it.
     sys.excepthook = lambda _kind, error, _traceback: window.session.notices.report(error)

@@ -118,9 +118,7 @@ def film_user(start, film, tmp_path):
 @pytest.fixture
 def start(qtbot, tmp_path):
     def start(source=None, reading=None):
-        window = MainWindow(tmp_path / "settings", source and str(source))
-        if reading:
-            window.session.open(str(source), reading)
+        window = MainWindow(tmp_path / "settings", source and str(source), reading)
         qtbot.addWidget(window)
         window.setWindowState(Qt.WindowState.WindowNoState)
         window.resize(1280, 700)

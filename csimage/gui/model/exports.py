@@ -42,7 +42,7 @@ class Visible:
 
 
 class Exports:
-    """Writes files one after another, on a thread of their own.
+    """Writes files one after another on one thread, and whole volumes, which take long, on another.
 
     Attributes:
         progress: how many steps of a whole volume are done, and how many there are or else 0; None if idle.
@@ -50,7 +50,7 @@ class Exports:
 
     def __init__(self, notices: Notices) -> None:
         self._notices = notices
-        self._thread = ThreadPoolExecutor(1, "csimage-exports")
+        self._quick, self._long = (ThreadPoolExecutor(1, "csimage-exports") for _ in range(2))
         self._unfinished = 0
         self._cancelled = threading.Event()
         self.progress: tuple[int, int] | None = None
@@ -60,7 +60,7 @@ class Exports:
         """Whether a file is being written."""
         return self._unfinished > 0
 
-    def write(self, task: Callable[[], str | None], message: str) -> None:
+    def write(self, task: Callable[[], str | None], message: str, *, long: bool = False) -> None:
         """Write a file, and then say `message`, or what the task returns in its place."""
 
         def ended() -> None:
@@ -69,9 +69,10 @@ class Exports:
             self._notices.report(error) if error else self._notices.say(writing.result() or message)
 
         self._unfinished += 1
-        self._cancelled.clear()
+        if long:
+            self._cancelled.clear()
         self._notices.dismiss()
-        writing = self._thread.submit(task)
+        writing = (self._long if long else self._quick).submit(task)
         writing.add_done_callback(lambda _: self._notices.post(ended))
 
     def write_whole(self, screen: Screen, path: Path) -> str | None:
@@ -103,7 +104,8 @@ class Exports:
     def finish(self) -> None:
         """Block until all that has been reconstructed is written."""
         self.cancel()
-        self._thread.shutdown()
+        self._quick.shutdown()
+        self._long.shutdown()
 
 
 def check(scene: Scene, path: Path, *, replace: bool) -> None:

@@ -108,10 +108,16 @@ def acquired_so_far(scan: Scan, share: float, pattern: str) -> Scan:
     y, x = np.indices(plane) - np.floor_divide(plane, 2)[:, None, None]
     if pattern == "radial":
         turn = np.arctan2(y, x) % np.pi
-    elif measured.sum() > 0.9 * measured.any(axis=2).sum() * measured.any(axis=(0, 1)).sum():
+    elif _is_of_rows(measured):
         turn = y
-    elif measured.sum() > 0.9 * measured.any(axis=1).sum() * measured.any(axis=(0, 2)).sum():
+    elif _is_of_rows(measured.swapaxes(1, 2)):
         turn = x
     else:
         turn = np.hypot(y / plane[0], x / plane[1])
     return simulate(scan, turn <= np.quantile(turn[measured.any(axis=0)], share))
+
+
+def _is_of_rows(masks: np.ndarray) -> bool:
+    """Whether (plane, y, x) masks hold whole rows, but for zero padding, a short echo or chance zeros."""
+    length = np.ptp(np.flatnonzero(masks.any(axis=(0, 1)))) + 1
+    return bool(masks.sum() > 0.9 * length * masks.any(axis=2).sum())

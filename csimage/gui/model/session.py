@@ -36,7 +36,9 @@ class Session:
         lesson: the one that was last begun, for as long as its words fit the pictures.
     """
 
-    def __init__(self, notify: Callable[[], None], source: str | None = None) -> None:
+    def __init__(
+        self, notify: Callable[[], None], source: str | None = None, reading: Reading | None = None
+    ) -> None:
         self.setup: Setup | None = None
         self.opening: str | None = None
         self.lesson: Lesson | None = None
@@ -45,7 +47,7 @@ class Session:
         self.masks = MaskEditor(self.change_sampling)
         self._solver = Worker("solver", self.notices)
         self._pipeline = Pipeline(self._solver, self.display.show, self.notices.announce)
-        self.open(source) if source else self.teach(FIRST_LESSON)
+        self.open(source, reading) if source else self.teach(FIRST_LESSON)
 
     @property
     def busy(self) -> bool:

@@ -63,7 +63,10 @@ class Setup:
         options = replace(options, method=method, epsilon=None, lam=None, couple=_opens_together(volume))
         keeps = last and is_sample(source) and last.volume.domain == "image" and not last.painted
         sampling = last.job.sampling if last and keeps else Sampling()
-        return cls(source, volume, Job(reading=reading, sampling=sampling, options=options))
+        job = Job(reading=reading, sampling=sampling, options=options)
+        if volume.domain == "image":  # a trajectory that is named for it is a pattern, which can be changed
+            job = replace(changed(job, "reading", trajectory=None), sampling=job.sampling_for(volume))
+        return cls(source, volume, job)
 
     @property
     def painted(self) -> bool:

@@ -125,10 +125,9 @@ class Transfers:
                 exports.check(screen.scene, path, replace=replace)
                 return write(screen, path)
 
-            settled = screen.scene.finished or what in ("mask", "volume")
-            self._session.exports.write(
-                task, f"Saved the {what} as {path}" + ", with the solver still running" * (not settled)
-            )
+            unfinished = what in ("result", "figure") and not screen.scene.finished
+            message = f"Saved the {what} as {path}" + ", with the solver still running" * unfinished
+            self._session.exports.write(task, message, long=what == "volume")
 
         assert self._session.setup is not None
         stem = self._export_folder / f"{stem_of(self._session.setup.source)}-{what}"

@@ -20,6 +20,7 @@ from csimage.gui.widgets.stage import Stage
 from csimage.gui.widgets.status import Status
 from csimage.gui.widgets.transfers import Transfers, dropped_source
 from csimage.gui.widgets.transport import Transport
+from csimage.jobs.reading import Reading
 
 _FIRST_SIZE = QSize(1440, 900)
 _PANEL_WIDTH = 236
@@ -45,7 +46,7 @@ class MainWindow(QMainWindow):
 
     _news = signal()
 
-    def __init__(self, folder: Path, source: str | None = None) -> None:
+    def __init__(self, folder: Path, source: str | None = None, reading: Reading | None = None) -> None:
         super().__init__()
         self._awaited = False
         self._adopted: Setup | None = None
@@ -55,7 +56,7 @@ class MainWindow(QMainWindow):
         self._plots_due.setSingleShot(True)
         self._plots_due.timeout.connect(self._refresh_inspector)
         self.preferences = Preferences.read(folder / "window.json")
-        self.session = Session(self._notify, source)
+        self.session = Session(self._notify, source, reading)
         self.commands = make_actions(self)
         self.controls, self.stage = Controls(self.session, self.commands), Stage(self.session)
         self.transfers = Transfers(
