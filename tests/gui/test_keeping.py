@@ -256,7 +256,8 @@ def test_a_picture_is_copied_as_it_is_shown(user, image):
 def test_a_whole_volume_is_exported_with_progress_and_can_be_cancelled(user, image, tmp_path):
     volume = np.stack([image[::2, ::2] * (1 + index) for index in range(3)])
     np.save(tmp_path / "volume.npy", volume)
-    user.open(tmp_path / "volume.npy")
+    user.session.open(str(tmp_path / "volume.npy"), Reading(axes="syx"))
+    user.wait()
     user.file_command("export whole", tmp_path / "whole.npy")
     whole = np.load(tmp_path / "whole.npy")
     assert whole.shape == volume.shape and psnr(whole[2], volume[2]) > 15
