@@ -12,7 +12,7 @@ import numpy as np
 import csimage as cs
 from benchmarks import sources
 from benchmarks.sources import with_phase
-from csimage.imaging.grid import middle, plain_image, to_image, to_kspace
+from csimage.imaging.grid import middle, to_image, to_kspace
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,7 @@ def _wrapped(full: cs.Scan, share: float) -> cs.Scan:
     folded = images[..., cut:-cut, :].copy()
     folded[..., :cut, :] += images[..., -cut:, :]
     folded[..., -cut:, :] += images[..., :cut, :]
-    kspace = to_kspace(folded)
-    return replace(cs.Scan.from_kspace(kspace), reference=plain_image(kspace))
+    return cs.Scan.from_kspace(to_kspace(folded))
 
 
 def _on(name: str, source: Callable[..., np.ndarray | cs.Scan], *arguments: object) -> Callable[..., Case]:

@@ -19,7 +19,6 @@ from csimage.imaging.grid import to_image
 # Each rival gives its best PSNR and the settings that reached it, or NOT_APPLICABLE.
 Best = tuple[float, str]
 NOT_APPLICABLE: Best = (-np.inf, "")
-Bart = BartFolder
 
 
 def tuned(rival: Callable[[cs.Scan], Best], scan: cs.Scan) -> Best:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.io
 
 import csimage as cs
-from csimage.imaging.grid import middle, plain_image, to_image, to_kspace
+from csimage.imaging.grid import middle, root_sum_of_squares, to_image, to_kspace
 
 DATA = Path(os.environ.get("CSIMAGE_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -97,7 +97,7 @@ def bottle() -> cs.Scan:
         _coarser(cs.load(DATA / "pulseq-radial" / f"cartesian-{run}.dat").kspace, 128, 128).swapaxes(1, 2)
         for run in "ab"
     )
-    return replace(cs.Scan.from_kspace(first), reference=plain_image(second))
+    return replace(cs.Scan.from_kspace(first), reference=root_sum_of_squares(to_image(second)))
 
 
 def two_coils() -> cs.Scan:

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from csimage.checks import size_text
 from csimage.imaging.grid import middle, norm
 from csimage.imaging.noise import estimate_noise
 from csimage.imaging.options import Options
@@ -12,15 +11,15 @@ from csimage.imaging.result import Result
 from csimage.imaging.scan import Scan
 
 
+def misses_centre(scan: Scan) -> bool:
+    """Whether no sample lies within a grid step of the centre of k-space."""
+    return bool(scan.acquisition.radii.min() * max(scan.acquisition.frame_shape) > 1.99)
+
+
 def about_sampling(scan: Scan) -> list[str]:
     """What the sampling alone makes impossible."""
     acquisition, warnings = scan.acquisition, []
-    if scan.coils >= max(32, 2 * min(acquisition.shape[-2:])):
-        warnings.append(
-            f"this k-space was taken as {scan.coils} coils of {size_text(acquisition.shape)}: "
-            "if the coils are not its first axis, give axes, such as 'yxc'"
-        )
-    if acquisition.radii.min() * max(acquisition.frame_shape) > 1.99 and scan.calibration is None:
+    if misses_centre(scan) and scan.calibration is None:
         warnings.append(
             "the centre of k-space is not in the mask, so the image's mean was not measured: "
             "add the centre to the mask"

@@ -1,16 +1,18 @@
 """The noise level, judged from the measured samples alone."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from csimage.imaging.acquisition.base import Acquisition
+if TYPE_CHECKING:  # it loads numba
+    from csimage.imaging.acquisition.base import Acquisition
 
 # The samples used: those furthest from the centre, where an image has least to say.
 _OUTER_SHARE, _FEWEST_A_COIL = 0.1, 64
 
 
-def estimate_noise(kspace: np.ndarray, acquisition: Acquisition) -> float:
+def estimate_noise(kspace: np.ndarray, acquisition: "Acquisition") -> float:
     """The standard deviation of one complex sample's noise, from (coil, …) k-space.
 
     Fine detail cannot be told from noise in one coil, so there the estimate errs high. Several coils see

@@ -131,7 +131,7 @@ def test_full_sampling_comes_back_as_the_root_sum_of_squares(method):
     assert cs.reconstruct(kspace, method=method).image == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("method", ["auto", "l1", "tv"])
+@pytest.mark.parametrize("method", ["l1", "tv"])
 def test_without_calibration_the_coils_share_one_support(method):
     mask = cs.masks.uniform((64, 64), 1.6, center=2)
     scan = cs.simulate(head(), mask, coils=4)

@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from csimage.errors import InputError
+from csimage.imaging.advice import misses_centre
 from csimage.imaging.auto.consistency import consistency_weight, made_consistent
 from csimage.imaging.auto.own_prior import Denoiser, OwnPrior
 from csimage.imaging.auto.patch_kernels import SIZE
 from csimage.imaging.auto.patch_prior import PatchPrior
 from csimage.imaging.auto.prior import Prior, Setting
-from csimage.imaging.auto.schedule import estimates
+from csimage.imaging.auto.schedule import Estimate, estimates
 from csimage.imaging.coils.array import CoilArray
 from csimage.imaging.convex import solve_convex
 from csimage.imaging.grid import root_sum_of_squares
@@ -35,7 +36,7 @@ def solve_auto(
         return _convex_stand_in(scan, options, maps, callback)
     acquisition, corrections = scan.acquisition.corrected(scan.by_coil)
     evened, gain = _evened_maps(scan, maps)
-    coils = CoilArray.of(scan, evened, acquisition)
+    coils = CoilArray.of(scan, evened, acquisition, complete=True)
     if coils.maps is None:
         if denoiser is not None:
             raise InputError("a denoiser needs coil maps, and none can be found in this scan: give maps")
@@ -43,22 +44,27 @@ def solve_auto(
     data = acquisition.data_term(coils.maps, coils.kspace)
     prior, noise = _prior(Setting(acquisition, data, options.real), denoiser), coils.noise / data.scale
 
-    def finished(x: np.ndarray) -> tuple[np.ndarray, float, float]:
+    def finished(estimate: Estimate) -> tuple[np.ndarray, float, float]:
+        x, _, data = estimate
         weight = min(1.0, consistency_weight(noise, data.descent(x)[1], scan) / options.strength)
-        scaled = x.astype(scan.kspace.dtype) * data.scale
-        image, residual = made_consistent(scan.by_coil, acquisition, coils, scaled, weight, options.real)
+        scaled, fitted = x.astype(scan.kspace.dtype) * data.scale, replace(coils, maps=data.encoding.maps)
+        image, residual = made_consistent(scan.by_coil, acquisition, fitted, scaled, weight, options.real)
         return image if gain is None else image / gain, residual, weight
 
+    # The user's maps stay as given. Without the centre's samples, maps and image would drift together.
+    may_refine = evened is None and not misses_centre(scan)
     steps = estimates(
-        prior, noise=min(_MOST_ALLOWED, _noise_allowed(noise, scan.coils)), strength=options.strength
+        prior,
+        noise=min(_MOST_ALLOWED, _noise_allowed(noise, scan.coils)),
+        strength=options.strength,
+        with_maps=partial(acquisition.data_term, kspace=coils.kspace) if may_refine else None,
     )
     for step, estimate in enumerate(steps, 1):
-        preview = partial(lambda x: finished(x)[0], estimate[0])
+        preview = partial(lambda estimate: finished(estimate)[0], estimate)
         if callback is not None and callback(Progress(iteration=step, total=prior.steps, _image=preview)):
             break
-    x, threshold = estimate
-    image, residual, weight = finished(x)
-    chosen = {"noise": coils.noise, "threshold": threshold * data.scale, "put_back": weight}
+    image, residual, weight = finished(estimate)
+    chosen = {"noise": coils.noise, "threshold": estimate.threshold * estimate.data.scale, "put_back": weight}
     return Result(
         image=image,
         method="auto",

@@ -15,7 +15,6 @@ SIZE = 8
 PATCH = SIZE * LANES
 _C1, _C2, _C3, _C4, _C5, _C6, _C7 = (math.cos(k * math.pi / 16) / 2 for k in range(1, 8))
 _HALF_ROOT = math.sqrt(0.5)
-_SHARED = 0.1  # how much a strong real part vouches for the imaginary one, and the reverse
 
 
 def _exchange(span: int, upper: bool) -> Any:
@@ -33,7 +32,7 @@ _turn2, _turn4, _turn8 = (shuffle([lane ^ shift for lane in range(LANES)]) for s
 
 
 @subroutine
-def _transposed(rows: tuple) -> tuple:
+def transposed(rows: tuple) -> tuple:
     a, b, c, d, e, f, g, h = rows
     a, b, c, d = _low1(a, b), _high1(a, b), _low1(c, d), _high1(c, d)
     e, f, g, h = _low1(e, f), _high1(e, f), _low1(g, h), _high1(g, h)
@@ -56,7 +55,7 @@ def _odd_half(a: Any, b: Any, c: Any, d: Any) -> tuple:
 
 
 @subroutine
-def _cosines(rows: tuple) -> tuple:
+def cosines(rows: tuple) -> tuple:
     """The orthonormal DCT-II across 8 vectors."""
     a, b, c, d, e, f, g, h = rows
     first, third, fifth, seventh = _odd_half(a - h, b - g, c - f, d - e)
@@ -66,8 +65,8 @@ def _cosines(rows: tuple) -> tuple:
 
 
 @subroutine
-def _samples(rows: tuple) -> tuple:
-    """The inverse of `_cosines`."""
+def from_cosines(rows: tuple) -> tuple:
+    """The inverse of `cosines`."""
     e, f, g, h = _odd_half(rows[1], rows[3], rows[5], rows[7])
     a, b = _C4 * (rows[0] + rows[4]), _C4 * (rows[0] - rows[4])
     c, d = _C6 * rows[2] - _C2 * rows[6], _C2 * rows[2] + _C6 * rows[6]
@@ -76,7 +75,7 @@ def _samples(rows: tuple) -> tuple:
 
 
 @subroutine
-def _rows(array: np.ndarray, at: int, stride: int) -> tuple:
+def patch_rows(array: np.ndarray, at: int, stride: int) -> tuple:
     return (
         load(array, at, LANES), load(array, at + stride, LANES),
         load(array, at + 2 * stride, LANES), load(array, at + 3 * stride, LANES),
@@ -98,7 +97,7 @@ def _haar_level(group: np.ndarray, start: int, members: int, span: int) -> None:
 @subroutine
 def _analyse(image: np.ndarray, stride: int, places: np.ndarray, group: np.ndarray, start: int) -> None:
     for member in range(places.size):
-        rows = _cosines(_transposed(_cosines(_rows(image, places[member], stride))))
+        rows = cosines(transposed(cosines(patch_rows(image, places[member], stride))))
         for row in range(SIZE):
             store(group, start + member * PATCH + row * LANES, LANES, rows[row])
     span = 1
@@ -116,13 +115,14 @@ def _nudged(position: int, shift: int, last: int) -> int:
 @kernel
 def filter_groups(
     image: np.ndarray, pilot: np.ndarray, columns: int, groups: np.ndarray, down: int, right: int,
-    powers: np.ndarray, sums: np.ndarray, weights: np.ndarray,
+    powers: np.ndarray, coupling: float, sums: np.ndarray, weights: np.ndarray,
     group: np.ndarray, places: np.ndarray,
 ) -> None:  # fmt: skip
     """Shrink each group of patches, and add them to `sums` with a weight that favours sparse groups.
 
     `groups` is (group, member, 2) corners, used after a shift of (down, right). `powers` is the squared
     threshold of each cosine; with a `pilot` image that is not empty, the noise power of a Wiener filter.
+    `coupling` is how much a strong real part vouches for the imaginary one, and the reverse.
     """
     stride, members = 2 * columns, places.size
     last_row, last_column = image.size // stride - SIZE, columns - SIZE
@@ -137,7 +137,7 @@ def filter_groups(
         for at in range(0, members * PATCH, LANES):
             signal, noise = load(group, guide + at, LANES), load(powers, at % PATCH, LANES)
             signal *= signal
-            signal = signal + _SHARED * swap_pairs(signal)
+            signal = signal + coupling * swap_pairs(signal)
             if not guide:  # nearly a hard threshold, but smooth
                 signal, noise = signal * signal, noise * noise
             gain = signal / (signal + noise)
@@ -151,7 +151,7 @@ def filter_groups(
             _haar_level(group, 0, members, span)
             span //= 2
         for member in range(members):
-            rows = _samples(_transposed(_samples(_rows(group, member * PATCH, LANES))))
+            rows = from_cosines(transposed(from_cosines(patch_rows(group, member * PATCH, LANES))))
             for row in range(SIZE):
                 at = places[member] + row * stride
                 store(sums, at, LANES, load(sums, at, LANES) + trust * rows[row])
@@ -167,12 +167,12 @@ def match_patches(
     last_row, last_column = image.size // stride - SIZE, columns - SIZE
     for index in range(groups.shape[0]):
         top, left = groups[index, 0, 0], groups[index, 0, 1]
-        model = _rows(image, top * stride + 2 * left, stride)
+        model = patch_rows(image, top * stride + 2 * left, stride)
         for member in range(members):
             distances[member], groups[index, member, 0], groups[index, member, 1] = np.inf, top, left
         for y in range(max(0, top - reach), min(last_row, top + reach) + 1):
             for x in range(max(0, left - reach), min(last_column, left + reach) + 1):
-                other, squares = _rows(image, y * stride + 2 * x, stride), splat(image, 0.0)
+                other, squares = patch_rows(image, y * stride + 2 * x, stride), splat(image, 0.0)
                 for row in range(SIZE):
                     difference = other[row] - model[row]
                     squares += difference * difference

@@ -3,42 +3,50 @@
 import numpy as np
 
 from csimage.imaging.auto.patches import PatchFilter, cosine_shares
+from csimage.imaging.auto.phase_roughness import PhaseRoughness
 from csimage.imaging.auto.prior import Prior, Setting, Step
 from csimage.threads import parallel_map
 
 _LOCAL_STEPS = 16  # before patches are matched: matching on heavy aliasing would group its ghosts
 _REGROUP_EVERY = 8  # steps: a matching costs about as much as two of them
-_IMAGINARY_THRESHOLD, _WIENER_THRESHOLD = 1.2, 0.6  # as multiples of the usual one
+_JUDGED_AT = (0, 4, 12)  # the steps that measure the phase's roughness, which soon settles
+_NOISE_WEIGHT = 1.5  # of the samples' noise in the squared threshold: more smooths more where they are dense
+_WIENER_THRESHOLD = 0.7  # as a multiple of the usual one
 
 
 class PatchPrior(Prior):
     """Sliding cosines, then block matching, and last a Wiener filter; on each (y, x) plane alone."""
 
+    falling_steps = 24
+    momentum = 0.75
+
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         acquisition, shape = setting.acquisition, setting.data.start.shape
-        spectra = acquisition.noise_spectrum.reshape(acquisition.frames, -1, *shape[-2:])
-        by_frame = np.array([cosine_shares(frame.mean(axis=0)) for frame in spectra])
-        self._shares = np.broadcast_to(by_frame[:, None], (shape[0], *spectra.shape[:2], *by_frame.shape[1:]))
-        self._filters = {plane: PatchFilter(shape[-2:]) for plane in np.ndindex(self._shares.shape[:3])}
-        # Coil maps have taken up the smooth phase already, so what is left of it there is not to be pressed.
-        self._by_part = [1, _IMAGINARY_THRESHOLD**2 if len(setting.data.data) == 1 else 1]
+        spectra = acquisition.noise_spectrum.reshape(acquisition.frames, -1, *shape[-2:]).mean(axis=1)
+        self._shares = [_NOISE_WEIGHT * cosine_shares(spectrum) for spectrum in spectra]
+        self._roughness = [PhaseRoughness(spectrum > 0) for spectrum in spectra]
+        self._stack = (shape[0], acquisition.frames, *acquisition.frame_shape[:-2], 1)[:3]
+        self._filters = {plane: PatchFilter(shape[-2:]) for plane in np.ndindex(self._stack)}
 
     def denoise(self, images: np.ndarray, step: Step) -> np.ndarray:
         phase = self.phase(images, step)
         images *= phase.conj()
-        planes = images.reshape(*self._shares.shape[:3], *images.shape[-2:])
+        planes = images.reshape(*self._stack, *images.shape[-2:])
         last = step.index == self.steps - 1
         pilots = (step.estimate * phase.conj()).reshape(planes.shape) if last else None
+        if step.index in _JUDGED_AT:
+            self._parts = [each.judge(frame) for each, frame in zip(self._roughness, planes[0], strict=True)]
 
         def filter_plane(at: tuple[int, ...]) -> None:
-            powers = np.multiply.outer(step.noise**2 * self._shares[at] + step.threshold**2, self._by_part)
+            patches, (by_part, coupling) = self._filters[at], self._parts[at[1]]
+            powers = np.multiply.outer(step.noise**2 * self._shares[at[1]] + step.threshold**2, by_part)
             if pilots is not None:
-                self._filters[at].apply(planes[at], powers * _WIENER_THRESHOLD**2, pilot=pilots[at])
+                patches.apply(planes[at], powers * _WIENER_THRESHOLD**2, pilots[at], coupling)
                 return
-            if step.index in range(_LOCAL_STEPS, self.steps, _REGROUP_EVERY):
-                self._filters[at].group_by(planes[at])
-            self._filters[at].apply(planes[at], powers)
+            if step.index in range(_LOCAL_STEPS, self.steps - 1, _REGROUP_EVERY):
+                patches.group_by(planes[at])
+            patches.apply(planes[at], powers, coupling=coupling)
 
         parallel_map(filter_plane, self._filters)
         images *= phase

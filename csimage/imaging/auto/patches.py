@@ -25,7 +25,7 @@ def cosine_shares(mask: np.ndarray) -> np.ndarray:
 
 
 class PatchFilter:
-    """Filters complex64 images of one shape, at least 8×8. Real and imaginary parts shrink separately.
+    """Filters complex64 images of one shape, at least 8×8.
 
     Work is split into bands of rows, tall enough that no two even bands, or odd ones, touch a pixel in
     common. Each parity has sums of its own, so threads need no locks, and their number changes nothing.
@@ -53,10 +53,13 @@ class PatchFilter:
 
         parallel_map(match, self._bands)
 
-    def apply(self, image: np.ndarray, powers: np.ndarray, pilot: np.ndarray | None = None) -> None:
+    def apply(
+        self, image: np.ndarray, powers: np.ndarray, pilot: np.ndarray | None = None, coupling: float = 0.1
+    ) -> None:
         """Filter in place. `powers` is (y frequency, x frequency, real or imaginary) squared thresholds.
 
         With a `pilot`, an earlier estimate of the clean image, it is the noise power of a Wiener filter.
+        With a `coupling` of 0 the two parts shrink apart, and with 1 by their common magnitude.
         """
         table = np.maximum(powers.swapaxes(0, 1), 1e-12).astype(np.float32).ravel()
         self._totals.fill(0)
@@ -65,7 +68,9 @@ class PatchFilter:
         def run(index: int) -> None:
             band, totals = self._bands[index], self._totals[index % 2]
             scratch = self._scratch[index], np.empty(band.shape[1], np.intp)
-            kernels.filter_groups(*images, self._shape[1], band, *shift, table, *totals, *scratch)
+            kernels.filter_groups(
+                *images, self._shape[1], band, *shift, table, float(coupling), *totals, *scratch
+            )
 
         parallel_map(run, range(len(self._bands)))
         sums, weights = np.add(self._totals[0], self._totals[1], out=self._totals[0])

@@ -7,10 +7,10 @@ import numpy as np
 
 from csimage.imaging.acquisition.base import Acquisition
 from csimage.imaging.acquisition.encoding import DataTerm
-from csimage.operators.fft import fft_in_place
+from csimage.imaging.coils.smoothing import blurred, gaussian_cosines
 
 _PHASE_CYCLES = 8  # phase that turns less often than this across the image counts as smooth
-_REPHASE_EVERY = 4  # steps: the phase changes slowly, and finding it costs an FFT pair
+_REPHASE_EVERY = 4  # steps: the phase changes slowly, and finding it costs half a filtering
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +46,14 @@ class Prior(ABC):
         steps: how often it is called.
         falling_steps: over how many of those the threshold falls from `first_threshold` to the noise's level.
         momentum: the share of the last move that is made again before each step toward the data.
+        most_passes: through the coils in one step; more unfold clean data further.
     """
 
     steps = 33
     falling_steps = 27
     first_threshold = 0.2
     momentum = 0.8
+    most_passes = 6
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
@@ -64,6 +66,10 @@ class Prior(ABC):
     @abstractmethod
     def denoise(self, images: np.ndarray, step: Step) -> np.ndarray:
         """The next estimate. `images` may be overwritten."""
+
+    def feedback(self, index: int) -> float:
+        """The share of the last move toward the data that is made again, as in message passing."""
+        return 0.0
 
     def choices(self) -> dict[str, object]:
         """What it chose from the data, for `Result.choices`."""
@@ -78,14 +84,13 @@ class Prior(ABC):
 
 def smooth_phase(images: np.ndarray) -> np.ndarray:
     """Unit complex numbers that follow the phase of each plane's blur, a ramp from an off-centre echo too."""
-    blurred = fft_in_place(images / np.sqrt(abs(images) + 0.02))  # so that bright parts do not rule
-    for spectrum in blurred.reshape(-1, *images.shape[-2:]):
-        power = abs(spectrum) ** 2
-        for axis, size in enumerate(spectrum.shape):
-            echo = power.sum(axis=1 - axis).argmax()
-            cycles = (np.arange(size) - echo + size // 2) % size - size // 2
-            taper = np.exp(-0.5 * np.minimum(abs(cycles) / _PHASE_CYCLES, 8) ** 2, dtype=np.float32)
-            spectrum *= np.expand_dims(taper, 1 - axis)
-    fft_in_place(blurred, inverse=True)
-    blurred += 1e-12
-    return blurred * (1 / abs(blurred))
+    evened = images / np.sqrt(abs(images) + 0.02)  # so that bright parts do not rule
+    planes = evened.reshape(-1, *images.shape[-2:])
+    for plane in planes:
+        turns = np.angle([np.vdot(plane[:-1], plane[1:]), np.vdot(plane[:, :-1], plane[:, 1:])])
+        factors = [
+            gaussian_cosines(size, _PHASE_CYCLES) * np.exp(-1j * turn * np.arange(size)).astype(np.complex64)
+            for size, turn in zip(plane.shape, turns, strict=True)
+        ]
+        plane[...] = blurred(plane, factors) + 1e-12
+    return (planes * (1 / abs(planes))).reshape(images.shape)

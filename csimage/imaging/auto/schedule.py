@@ -3,45 +3,83 @@
 Images here peak at about 1. The constants were chosen on the development cases of the quality benchmarks.
 """
 
-from collections import deque
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from csimage.engine.conjugate_gradients import conjugate_gradients
 from csimage.imaging.acquisition.encoding import DataTerm
+from csimage.imaging.auto.map_refinement import refined_maps
 from csimage.imaging.auto.prior import Prior, Step
 
 # Where the threshold ends: lower keeps more detail, and more noise and aliasing.
 _LEAST_THRESHOLD, _THRESHOLD_PER_NOISE = 0.003, 0.8
-_LEAST_MISFIT = 0.63  # the share of true noise that the filter leaves unexplained
-_SENSE_STEPS = 4  # more unfold further in each step, at a pass through the coils each
+# The share of true noise that the filter leaves unexplained; less where under so much of k-space is missing.
+_LEAST_MISFIT, _SPARSE_SAMPLING = 0.63, 0.6
+_CLEAN = 0.08  # gain × noise, beyond which more passes through the coils add only time
+_REFINE_AT = (0.4, 0.55, 0.7)  # shares of the schedule: earlier, aliasing would go into the maps
 
 
-def _cg_sense(data: DataTerm, x: np.ndarray, damping: float) -> None:
-    """Conjugate-gradient steps, in place, on the misfit plus `damping` times the squared move."""
-    steps = conjugate_gradients(lambda move: data.normal(move) + damping * move, x, data.descent(x)[0])
-    deque(islice(steps, _SENSE_STEPS), maxlen=0)
+class Estimate(NamedTuple):
+    """(set, [t,] [z,] y, x) images, the threshold that made them, and the model whose units they are in."""
+
+    images: np.ndarray
+    threshold: float
+    data: DataTerm
 
 
-def estimates(prior: Prior, *, noise: float, strength: float) -> Iterator[tuple[np.ndarray, float]]:
-    """`prior.steps` ever better (set, [t,] [z,] y, x) images, each with the threshold that made it."""
+def estimates(
+    prior: Prior, *, noise: float, strength: float, with_maps: Callable[[np.ndarray], DataTerm] | None = None
+) -> Iterator[Estimate]:
+    """`prior.steps` ever better estimates. Given `with_maps`, to make their data term, maps are refined."""
     data = prior.setting.data
-    x = previous = prior.start()
-    # One coil's step lands on the data. Several need more to unfold, which only clean data can afford.
-    can_unfold = len(data.data) > 1 and len(x) == 1
+    x = previous = last_move = prior.start()
+    # One coil's step lands on the data. Several unfold slowly, but two sets are too ill-posed to hurry.
+    most_passes = prior.most_passes if len(data.data) > 1 and len(x) == 1 else 1
+    missing = 1 - float(prior.setting.acquisition.noise_spectrum.mean())
+    least_misfit = _LEAST_MISFIT * min(1.0, strength) * np.clip(missing / _SPARSE_SAMPLING, 0.01, 1).item()
     for index in range(prior.steps):
+        if with_maps is not None and index in (round(share * prior.steps) for share in _REFINE_AT):
+            if (maps := refined_maps(data, x)) is None:
+                with_maps = None
+            else:
+                old_scale, data = data.scale, with_maps(maps)
+                x, previous = x * (old_scale / data.scale), previous * (old_scale / data.scale)
         guess = x + prior.momentum * (x - previous)
         descent, misfit = data.descent(guess)
-        guess += data.step_size * descent
         if index > 1:  # the filter cannot explain noise, so what it does explain was detail
-            noise = min(noise, misfit / (_LEAST_MISFIT * min(1.0, strength)))
+            noise = min(noise, misfit / least_misfit)
         last = strength * max(_LEAST_THRESHOLD, _THRESHOLD_PER_NOISE * noise)
         threshold = last * max(1.0, prior.first_threshold / last) ** max(0.0, 1 - index / prior.falling_steps)
-        if can_unfold and threshold > 4 * noise:
-            _cg_sense(data, guess, damping=(0.7 * noise / threshold) ** 2)
+        move = _preconditioned(data, descent, _passes(threshold, noise, most_passes))
+        if index and (share := prior.feedback(index)):
+            move += share * last_move
+        guess += move
+        last_move = move
         if prior.setting.real:
             guess.imag = 0
         previous, x = x, prior.denoise(guess, Step(index, threshold, strength * noise, x))
-        yield x, threshold
+        yield Estimate(x, threshold, data)
+
+
+def _passes(threshold: float, noise: float, most: int) -> int:
+    """The most passes whose gain adds no more noise than the threshold removes, and repays its time."""
+    noise = noise or 1e-9
+    affordable = min((threshold / noise) ** 2, max(4, _CLEAN / noise))
+    return max((n for n in range(2, most + 1) if 2 * n * (n + 1) / 3 <= affordable), default=1)
+
+
+def _preconditioned(data: DataTerm, descent: np.ndarray, passes: int) -> np.ndarray:
+    """The gradient step, lengthened by up to ⅔n(n + 1) where the samples say least, in n passes.
+
+    Chebyshev's polynomials of the fourth kind overshoot by at most a quarter, which momentum can bear.
+    """
+    residual = data.step_size * descent
+    if passes == 1:
+        return residual
+    move = total = 4 / 3 * residual
+    for n in range(2, passes + 1):
+        residual -= data.step_size * data.normal(move)
+        move = (2 * n - 3) / (2 * n + 1) * move + (8 * n - 4) / (2 * n + 1) * residual
+        total += move
+    return total

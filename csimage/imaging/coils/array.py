@@ -8,13 +8,15 @@ import numpy as np
 from csimage import checks
 from csimage.errors import InputError
 from csimage.imaging.acquisition.base import Acquisition
+from csimage.imaging.coils.completion import can_complete, completed
 from csimage.imaging.coils.compression import Compression, choose_compression, mixed
-from csimage.imaging.coils.espirit import has_room
+from csimage.imaging.coils.espirit import Calibration, has_room
 from csimage.imaging.coils.maps import find_maps, reference_data
 from csimage.imaging.grid import root_sum_of_squares, with_phase_of
 from csimage.imaging.noise import estimate_noise
 from csimage.imaging.scan import Scan
 
+_LEAST_CALIBRATION = 12  # lines: from fewer, ESPIRiT alone makes worse maps than it does after completion
 _JOINT = "to find coil maps, so the coils were tied by joint sparsity instead"
 _NO_ROOM = f"too little of the centre of k-space is fully sampled {_JOINT}: sample more, or give maps"
 _NO_SIGNAL = f"the centre of k-space holds too little signal {_JOINT}: the slice may be only noise"
@@ -39,8 +41,18 @@ class CoilArray:
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, scan: Scan, maps: np.ndarray | None, acquisition: Acquisition | None = None) -> "CoilArray":
-        """Whiten, compress and calibrate. Given maps leave the coils, and so the program, as stated."""
+    def of(
+        cls,
+        scan: Scan,
+        maps: np.ndarray | None,
+        acquisition: Acquisition | None = None,
+        *,
+        complete: bool = False,
+    ) -> "CoilArray":
+        """Whiten, compress and calibrate. Given maps leave the coils, and so the program, as stated.
+
+        With `complete`, gaps in the middle of k-space are filled where too little of it is fully sampled.
+        """
         kspace, acquisition = scan.by_coil, acquisition or scan.acquisition
         if maps is not None:
             return cls(
@@ -48,7 +60,7 @@ class CoilArray:
             )
         compression = choose_compression(scan)
         kspace = mixed(compression.forward, kspace)
-        noise, found = estimate_noise(kspace, scan.acquisition), None
+        noise, found, fills = estimate_noise(kspace, scan.acquisition), None, False
         if scan.calibration is not None:
             found = find_maps(
                 *reference_data(mixed(compression.forward, scan.calibration), acquisition), noise
@@ -56,16 +68,21 @@ class CoilArray:
         if found is None:
             centre, known = acquisition.calibration(kspace)
             found = find_maps(centre, known, noise)
+            fills = complete and _needs_completion(found, centre, known) and can_complete(known)
+            if fills:
+                found = find_maps(*completed(centre, known), noise)
         choices: dict[str, Any] = {
             "whitened": compression.whitened,
             "virtual_coils": len(kspace),
             "map_sets": 0,
         }
         if found is None:
-            reason = _NO_SIGNAL if known.ndim == 2 and has_room(centre, known) else _NO_ROOM
+            reason = _NO_SIGNAL if fills or (known.ndim == 2 and has_room(centre, known)) else _NO_ROOM
             return cls(kspace, None, noise, compression, choices, warnings=(reason,) if kspace.any() else ())
         choices |= {"map_sets": len(found.maps), "calibration": list(found.size)}
         notes = [f"coil maps were estimated from the middle {checks.size_text(found.size)} of k-space"]
+        if fills:
+            notes.append("too little of that was fully sampled, so its gaps were first filled by a joint fit")
         if len(found.maps) > 1:
             notes.append(
                 "the object fills the field of view or folds over it, so a second set of maps was used"
@@ -89,6 +106,14 @@ class CoilArray:
         return with_phase_of(seen[0] if np.iscomplexobj(x) else x[0], root_sum_of_squares(self.unmixed(seen)))
 
 
+def _needs_completion(found: Calibration | None, centre: np.ndarray, known: np.ndarray) -> bool:
+    if found is None:
+        return known.ndim > 2 or not has_room(centre, known)
+    return any(
+        size < min(_LEAST_CALIBRATION, n // 2) for size, n in zip(found.size, known.shape[-2:], strict=True)
+    )
+
+
 def estimate_maps(scan: Scan) -> np.ndarray:
     """ESPIRiT maps of the scan's own coils: (set, coil, [z,] y, x), with two sets where the object folds.
 
@@ -96,7 +121,7 @@ def estimate_maps(scan: Scan) -> np.ndarray:
     """
     if not isinstance(scan, Scan) or scan.coils == 1:
         raise InputError("coil maps need a Scan with several coils: pass Scan.from_kspace(kspace)")
-    coils = CoilArray.of(scan, None)
+    coils = CoilArray.of(scan, None, complete=True)
     if coils.maps is None or coils.compression is None:
         raise InputError("no coil maps can be found: they need signal in a fully sampled centre of k-space")
     sets = [mixed(coils.compression.backward, maps) for maps in coils.maps]
