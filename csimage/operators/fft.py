@@ -9,6 +9,12 @@ def fft_in_place(array: np.ndarray, axes: tuple[int, ...] = PLANE, *, inverse: b
     """Transform a complex array where it lies, with the zero frequency at index 0, and return it."""
     if not axes:
         return array
+    if array.dtype == np.complex64 and array.flags.c_contiguous:
+        from csimage.operators import fft_plans
+
+        if fft_plans.suits(array.shape, axes):
+            fft_plans.transform(array, axes, inverse=inverse)
+            return array
     import scipy.fft
 
     transform = scipy.fft.ifftn if inverse else scipy.fft.fftn

@@ -1,26 +1,52 @@
-"""Convolution with no wrap-round, which is what AᴴWA is for samples off the grid."""
+"""Convolutions, which AᴴWA is: circular for samples on the grid, and with no wrap-round off it."""
+
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from csimage.operators.fft import fft_in_place
 
 
-class Toeplitz:
-    """Convolves images with a Hermitian point spread function, centred on a grid of twice their size."""
+class Convolution:
+    """Multiplies the spectrum of an image by a real one, unshifted. Any thread may call it.
 
-    def __init__(self, point_spread: np.ndarray) -> None:
-        self.shape = tuple(n // 2 for n in point_spread.shape)
-        spectrum = fft_in_place(np.fft.ifftshift(point_spread), tuple(range(-point_spread.ndim, 0)))
-        self._spectrum = spectrum.real * point_spread.size**0.5
+    Along an axis where `spectrum` is longer than `shape` the image is padded with zeros, and where it has
+    length 1 the image is not transformed.
+    """
+
+    def __init__(self, spectrum: np.ndarray, shape: tuple[int, ...]) -> None:
+        self.shape, self._spectrum = shape, spectrum
+        self._axes = tuple(axis for axis in range(-len(shape), 0) if spectrum.shape[axis] > 1)
+        self._padded = tuple(map(max, shape, spectrum.shape))
+
+    @cached_property
+    def _in_tiles(self) -> Callable[[np.ndarray], None] | None:
+        from csimage.operators.fft_plans import TiledConvolution, suits
+
+        if min((self.shape[axis] for axis in self._axes), default=0) > 1 and suits(self._padded, self._axes):
+            return TiledConvolution(self._spectrum, self.shape, self._axes)
+        return None
 
     def convolve(self, image: np.ndarray) -> None:
         """In place, on one complex image. Lines that hold only padding are not transformed."""
-        padded = np.zeros(self._spectrum.shape, image.dtype)
+        if image.dtype == np.complex64 and image.flags.c_contiguous and self._in_tiles:
+            self._in_tiles(image)
+            return
         inside = tuple(slice(n) for n in self.shape)
+        padded = image if self._padded == self.shape else np.zeros(self._padded, image.dtype)
         padded[inside] = image
-        for axis in reversed(range(image.ndim)):
-            fft_in_place(padded[inside[:axis]], (axis - image.ndim,))
+        for axis in reversed(self._axes):
+            fft_in_place(padded[inside[:axis]], (axis,))
         padded *= self._spectrum
-        for axis in range(image.ndim):
-            fft_in_place(padded[inside[:axis]], (axis - image.ndim,), inverse=True)
+        for axis in self._axes:
+            fft_in_place(padded[inside[:axis]], (axis,), inverse=True)
         image[...] = padded[inside]
+
+
+class Toeplitz(Convolution):
+    """Convolves images with a Hermitian point spread function, centred on a grid of twice their size."""
+
+    def __init__(self, point_spread: np.ndarray) -> None:
+        spectrum = fft_in_place(np.fft.ifftshift(point_spread), tuple(range(-point_spread.ndim, 0)))
+        super().__init__(spectrum.real * point_spread.size**0.5, tuple(n // 2 for n in point_spread.shape))
