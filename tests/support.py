@@ -24,3 +24,9 @@ def total_variation(x):
 def psnr(image, reference):
     error = np.mean((abs(image) - abs(reference)) ** 2)
     return 10 * np.log10(abs(reference).max() ** 2 / error)
+
+
+def direct_sum_matrix(points, shape):
+    """The Fourier transform at (point, axis) coordinates, written out."""
+    positions = np.meshgrid(*((np.arange(n) - n // 2) / n for n in shape), indexing="ij")
+    return np.exp(-2j * np.pi * points @ np.reshape(positions, (len(shape), -1))) / np.sqrt(np.prod(shape))

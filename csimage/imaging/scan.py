@@ -8,6 +8,7 @@ import numpy as np
 
 from csimage import checks
 from csimage.errors import InputError, Remark
+from csimage.imaging import memory
 from csimage.imaging.axes import arranged, arranged_mask, image_axes_of
 from csimage.imaging.grid import find_acquired, nearest_cells, radius, root_sum_of_squares, to_kspace
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from csimage.imaging.acquisition.base import Acquisition
 
 _NEARLY_FULL = 1.02  # the acceleration that chance zeros in quantised data can reach
+_LEAST_REACH = 0.25  # of the way to the edge; a trajectory within that and ±π is probably in another unit
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -103,6 +105,13 @@ class Scan:
                 f"{checks.size_text(points.shape)}: give samples shaped {checks.size_text(leading)}, "
                 "or with coils before that"
             )
+        memory.check_fits(shape, len(values) if values.ndim > len(leading) else 1, off_grid=True)
+        if (reach := abs(points).max()) < min(_LEAST_REACH * max(shape[-ndim:]) / 2, np.pi + 0.1):
+            doubt = (
+                f"the trajectory reaches only ±{reach:.3g} of the ±{max(shape[-ndim:]) / 2:g} that this image "
+                "needs, so it will be a blur: give coordinates in cycles per field of view"
+            )
+            known["warnings"] = (*known.get("warnings", ()), doubt)
         kept = np.ones(leading, bool) if measured is None else checks.broadcast_mask(measured, leading)
         frames = points.reshape(shape[0] if len(shape) > ndim else 1, -1, ndim)
         mask = np.zeros((len(frames), np.prod(shape[-ndim:])), bool)

@@ -31,7 +31,7 @@ BLIND_SPOT = (
 
 _SHIFTS = ((1, 1, 1), (-1, -1, 1), (1, -1, -1))  # of the pattern along (z, y, x), one for each run
 _SMOOTHING = 1.0  # pixels: few runs give a grainy map, and more smoothing blurs its edges
-_GAIN = 1.0  # a reconstruction is easier to recover than the truth was
+_GAIN = 1.2  # a reconstruction is easier to recover than the truth was
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

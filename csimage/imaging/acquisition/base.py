@@ -98,6 +98,10 @@ class Acquisition(ABC):
     def mirrored(self, shift: tuple[int, ...], acquired: np.ndarray | None) -> dict[str, Any]:
         """The attributes of a Scan that samples at shift − k instead of k, and only where `acquired`."""
 
+    def model_error(self, data: DataTerm, x: np.ndarray, noise: float) -> float:
+        """How far a sample is off for faults of the acquisition, as an estimate `x` shows, beyond `noise`."""
+        return 0.0
+
     def corrected(self, kspace: np.ndarray) -> tuple["Acquisition", dict[str, Any]]:
         """The acquisition as the samples show it to have been, and the corrections that this took."""
         return self, {}

@@ -18,6 +18,7 @@ from csimage.operators.nonuniform import NonuniformFourier
 from csimage.threads import parallel_map
 
 _CALIBRATION_SIDES = (32, 28, 24, 20, 16, 14, 12)
+_CENTRAL_SHARE = 0.05  # of the samples: further out, lost detail would pass for the scanner's faults
 _LEAST_COVERED = 0.8  # the share of a calibration block's cells, at its rim, that must hold a sample
 
 
@@ -146,6 +147,18 @@ class OffGrid(Acquisition):
         moved = gradient_delays.delayed(self.trajectory, delays)
         chosen = {"gradient_delays": [round(float(delay), 3) for delay in delays]}
         return OffGrid(moved, self.shape, self.image_axes, self._measured), chosen
+
+    def model_error(self, data: DataTerm, x: np.ndarray, noise: float) -> float:
+        """Off-resonance, motion and eddy currents spoil a share of every sample.
+
+        It is read off at the centre, where readouts overlap and no denoiser has removed anything.
+        """
+        centre = self.by_radius[: max(1, round(_CENTRAL_SHARE * self.count))]
+        samples = data.data.take(centre, axis=1)
+        misfit = samples - data.encoding.forward(x).take(centre, axis=1)
+        share = max(0.0, inner(misfit, misfit) - noise**2 * misfit.size) / (inner(samples, samples) or 1.0)
+        power = inner(data.data, data.data * self.density_weights) / len(samples) / self.density_weights.sum()
+        return math.sqrt(share * power)
 
     def data_term(self, maps: np.ndarray, kspace: np.ndarray) -> DataTerm:
         return _ToeplitzTerm(self.operator(maps), kspace, self.density_weights)
