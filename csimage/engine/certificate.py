@@ -19,27 +19,32 @@ class Certifier:
         self._problem, self._gram = problem, problem.gram
         self._inverse_gram = inverse_or_zero(self._gram.spectrum()).astype(problem.data.real.dtype)
 
-    def dual_norm(self, multipliers: Sequence[np.ndarray], dual_residual: np.ndarray) -> float:
-        """max|q|, once each term's p = weight·q has taken up its share of Aᴴν − Σ Kᴴp."""
-        correction = self._gram.filter(dual_residual.copy(), self._inverse_gram)
+    def dual_norm(self, multipliers: Sequence[np.ndarray], back_projection: np.ndarray) -> float:
+        """max|q|, once each term's p = weight·q has taken up its share of Aᴴν − Σ Kᴴp.
+
+        It leaves out the penalty's null space, so the bound that it gives is an estimate.
+        """
+        pairs = list(zip(self._problem.terms, multipliers, strict=True))
+        dual_residual = back_projection - sum(term.transform.adjoint(p) for term, p in pairs)
+        if self._problem.real:
+            dual_residual.imag = 0
+        correction = self._gram.filter(dual_residual, self._inverse_gram)
         return max(
-            float(term.magnitudes(multiplier / term.weight + term.transform.forward(correction)).max())
-            for term, multiplier in zip(self._problem.terms, multipliers, strict=True)
+            float(term.magnitudes(p / term.weight + term.transform.forward(correction)).max()) for term, p in pairs
         )
 
     def certify(
-        self, dual: np.ndarray, multipliers: Sequence[np.ndarray], dual_residual: np.ndarray
+        self, dual: np.ndarray, multipliers: Sequence[np.ndarray], back_projection: np.ndarray
     ) -> tuple[float, np.ndarray]:
-        """The bound and the vector that proves it, from ν, each term's p, and Aᴴν − Σ Kᴴp."""
+        """The bound and the vector that proves it, from ν, each term's p, and Aᴴν."""
         problem = self._problem
         # No p can answer for a direction that the penalty does not see, so ν must not correlate with it.
-        if (free := null_space_fit(problem, dual)) is not None:
-            samples = problem.forward(free)
-            dual, dual_residual = dual - samples, dual_residual - problem.adjoint(samples)
-            back_projection = problem.adjoint(dual)
+        if not self._gram.constant:
             limit = _NULL_SPACE_ROUNDINGS * problem.rounding * length(back_projection)
+            samples = problem.forward(null_space_fit(problem, back_projection))
+            dual, back_projection = dual - samples, back_projection - problem.adjoint(samples)
             if length(self._gram.null_part(back_projection)) > limit:
                 return 0.0, np.zeros_like(dual)
-        dual_norm = self.dual_norm(multipliers, dual_residual)
+        dual_norm = self.dual_norm(multipliers, back_projection)
         bound, multiple = problem.lower_bound(inner(dual, problem.data), length(dual), dual_norm)
         return bound, dual * multiple

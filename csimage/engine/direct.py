@@ -12,7 +12,8 @@ _NULL_SPACE_STEPS = 100  # total variation needs one for each independent image;
 
 def trivial_state(problem: Problem, max_iter: int) -> State | None:
     """The optimum, if it is zero or another point with no penalty, or if λ is 0."""
-    x = null_space_fit(problem, problem.data)
+    has_null_space = problem.gram is not None and not problem.gram.constant
+    x = null_space_fit(problem, problem.adjoint(problem.data)) if has_null_space else None
     residual = problem.data_norm if x is None else length(problem.data - problem.forward(x))
     exact = 10 * problem.rounding * problem.data_norm
     if residual > (problem.epsilon or 0.0) + exact:
@@ -32,12 +33,10 @@ def trivial_state(problem: Problem, max_iter: int) -> State | None:
     )
 
 
-def null_space_fit(problem: Problem, data: np.ndarray) -> np.ndarray | None:
-    """The x with no penalty whose Ax is nearest to `data`; None where only zero has no penalty."""
-    gram = problem.gram
-    if gram is None or gram.constant:
-        return None
-    return least_squares(problem, problem.adjoint(data), _NULL_SPACE_STEPS, gram.null_part)
+def null_space_fit(problem: Problem, back_projection: np.ndarray) -> np.ndarray:
+    """From Aᴴv, the x with no penalty whose Ax is nearest to v."""
+    assert problem.gram is not None
+    return least_squares(problem, back_projection, _NULL_SPACE_STEPS, problem.gram.null_part)
 
 
 def least_squares(

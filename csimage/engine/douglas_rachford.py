@@ -4,7 +4,7 @@ Every iterate is feasible, and the fit's optimality condition Σ weight·Kᴴq =
 Long runs circle the optimum, so they turn to reflected Halpern steps, restarted at growing intervals.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 
 import numpy as np
@@ -35,8 +35,8 @@ class _Split:
 
     def __init__(self, problem: Problem, term: Term) -> None:
         self.term = term
-        self.fitted, self.reflected = (problem.zeros(term.transform.output_shape) for _ in range(2))
-        self._state, self._memory = (floats(problem.zeros(self.fitted.shape)) for _ in range(2))
+        self.fitted, self.reflected, self.memory = (problem.zeros(term.transform.output_shape) for _ in range(3))
+        self._state, self._memory = floats(problem.zeros(self.fitted.shape)), floats(self.memory)
         self._arrays = floats(self.fitted), self._state, floats(self.reflected), self._memory, term.parts
 
     def update(
@@ -56,7 +56,7 @@ class _Split:
         self._memory[:] = self._state
 
     def travelled(self, step: float) -> np.ndarray:
-        """How far the primal point and the scaled dual one have come from the anchor, squared and weighted."""
+        """The weighted squared distances of the primal and the scaled dual point from the anchor."""
         state, reflected = self._memory, floats(self.fitted)  # both are free until the next anchor and update
         kernels.reflect(reflected, state, reflected, state, self.term.parts, step, 0.0, 0.0, True)
         state -= self._state
@@ -72,7 +72,8 @@ class Splitting:
         x: the last fit.
     """
 
-    def __init__(self, problem: Problem, fit: DataFit, x: np.ndarray, step: float) -> None:
+    def __init__(self, problem: Problem, fit: Callable[[np.ndarray, float, float], None], x: np.ndarray, step: float) -> None:
+        """`fit` does what `DataFit.apply` does."""
         self._real, self._fit, self.x, self.step = problem.real, fit, x, step
         self.splits = [_Split(problem, term) for term in problem.terms]
         self._spare = problem.zeros() if len(self.splits) > 1 else x
@@ -88,14 +89,18 @@ class Splitting:
             kernels.mix(floats(x), 1.0, floats(x), split.term.weight, floats(self._spare))
         if self._real:
             x.imag = 0
-        self._fit.apply(x, self.step, 1.0 if anchored else weight)
+        self._fit(x, self.step, 1.0 if anchored else weight)
         updates = [split.update(x, self.step, relaxation, weight, anchored) for split in self.splits]
         return sum(penalty for penalty, _ in updates), max(dual_norm for _, dual_norm in updates)
 
-    def set_step(self, step: float) -> None:
-        """Change it, by no more than a factor of ten downward."""
-        ratio = max(0.1, step / self.step)
-        for split in self.splits:
+    def multipliers(self) -> list[np.ndarray]:
+        """Each term's weight·q, averaged as `iterate` was asked to."""
+        return [split.term.weight * split.memory for split in self.splits]
+
+    def set_step(self, step: float, least_ratio: float = 0.1) -> None:
+        """Change it, keeping the primal and the dual point."""
+        ratio = max(least_ratio, step / self.step)
+        for split in self.splits if ratio != 1 else ():
             split.rescale(ratio)
         self.step *= ratio
 
@@ -115,7 +120,7 @@ def douglas_rachford(problem: Problem, fit: DataFit) -> Iterator[State]:
     # The first fit is the smoothest point that explains the data; it sets the scale of everything.
     x = problem.zeros()
     fit.apply(x, 1e3 * (problem.lam or 1.0), 0.0)
-    energy, run = inner(x, x), Splitting(problem, fit, x, step_for(problem.penalty(x)) or 1.0)
+    energy, run = inner(x, x), Splitting(problem, fit.apply, x, step_for(problem.penalty(x)) or 1.0)
     start, end, late, gap = 0, _EARLY_EPOCH, False, 0.0
     for iteration in count(1):
         if not late:

@@ -68,11 +68,13 @@ class Units:
     dtype: np.dtype
 
 
-def _gap(problem: Problem, state: State) -> float | None:
+def _judged(problem: Problem, state: State) -> tuple[float | None, bool]:
+    """The gap, and whether the state is close enough to the optimum."""
     if state.bound is None:
-        return None
+        return None, state.settled
     negligible = 0.0 if problem.epsilon is not None else (100 * problem.rounding * problem.data_norm) ** 2
-    return 0.0 if state.objective <= negligible else max(0.0, 1 - state.bound / state.objective)
+    gap = 0.0 if state.objective <= negligible else max(0.0, 1 - state.bound / state.objective)
+    return gap, gap <= problem.tol
 
 
 def _restored(array: np.ndarray, factor: float, real: bool, dtype: np.dtype) -> np.ndarray:
@@ -98,8 +100,10 @@ def drive(
 
     reason = "direct"
     for iteration, (problem, state) in enumerate(runs, 1):
-        gap = _gap(problem, state)
-        close = state.settled if gap is None else gap <= problem.tol
+        gap, close = _judged(problem, state)
+        if state.exactly and close and state.feasible:
+            state = state.exactly()
+            gap, close = _judged(problem, state)
         cancelled = callback is not None and callback(
             Iterate(
                 iteration=iteration,
@@ -112,8 +116,10 @@ def drive(
         )
         if solver == "direct":
             break
-        if close and problem.tol > 0 and (state.feasible or state.infeasible):
-            reason = "infeasible" if state.infeasible else "converged"
+        if problem.tol > 0 and close and state.feasible:
+            reason = "converged"
+        elif problem.tol > 0 and state.infeasible and (close or state.settled):
+            reason = "infeasible"
         elif cancelled:
             reason = "cancelled"
         elif iteration == max_iter:
@@ -123,6 +129,9 @@ def drive(
         break
     else:  # cvxpy has only one state to give
         reason = "infeasible" if state.infeasible else "max_iter"
+    if state.exactly:
+        state = state.exactly()
+        gap, close = _judged(problem, state)
     runs.close()
     x = state.solution()
     if problem.real:

@@ -92,12 +92,11 @@ def through_cvxpy(problem: Problem) -> Iterator[State]:
         if room:  # the optimal ν is parallel to the whole misfit
             multiplier += unreachable / room * (1 if problem.epsilon is None else np.linalg.norm(multiplier))
         dual = as_complex(multiplier, problem.data.shape)
-        dual_residual, multipliers = problem.adjoint(dual), []
-        for term, tie in zip(problem.terms, ties[1:], strict=True):
-            multipliers.append(as_complex(tie.dual_value, term.transform.output_shape))
-            back = term.transform.adjoint(multipliers[-1])
-            dual_residual -= back.real if problem.real else back
-        bound, dual = Certifier(problem).certify(dual, multipliers, dual_residual)
+        multipliers = [
+            as_complex(tie.dual_value, term.transform.output_shape)
+            for term, tie in zip(problem.terms, ties[1:], strict=True)
+        ]
+        bound, dual = Certifier(problem).certify(dual, multipliers, problem.adjoint(dual))
     residual = length(problem.forward(solution) - problem.data)
     yield State(
         objective=problem.objective(problem.penalty(solution), residual),

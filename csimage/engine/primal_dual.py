@@ -9,7 +9,7 @@ import numpy as np
 from csimage.engine import kernels
 from csimage.engine.certificate import Certifier
 from csimage.engine.fista import step_norm
-from csimage.engine.problem import Problem, State, length
+from csimage.engine.problem import Problem, State, inner, length
 from csimage.operators.gram import Gram
 from csimage.simd import floats
 
@@ -40,6 +40,7 @@ class _Iteration:
         shapes = [problem.data.shape, *(term.transform.output_shape for term in terms)]
         self.duals, self.trials = ([problem.zeros(shape) for shape in shapes] for _ in range(2))
         self.dual_residual, self._old_dual_residual, self._spare = (problem.zeros() for _ in range(3))
+        self._back_projection = problem.zeros()
         self._gram = problem.gram or Gram(
             self.x.shape, sum(term.weight * (1.01 * term.transform.norm()) ** 2 for term in terms)
         )
@@ -69,7 +70,7 @@ class _Iteration:
             trial /= 1 + rate * (problem.lam or 0.0)
         elif self.aim > 0:
             trial *= max(0.0, 1 - rate * self.aim / (length(trial) or 1.0))
-        problem.adjoint(trial, self.dual_residual)
+        self.dual_residual[...] = problem.adjoint(trial, self._back_projection)
         penalty = 0.0
         for term, dual, trial in zip(problem.terms, self.duals[1:], self.trials[1:], strict=True):
             term.transform._forward_into(self.x, trial)
@@ -82,6 +83,18 @@ class _Iteration:
         if problem.real:
             self.dual_residual.imag = 0
         return penalty, residual
+
+    def better_bound(
+        self, certifier: Certifier, objective: float, bound: float
+    ) -> tuple[float, np.ndarray] | None:
+        """A bound above `bound`, and its ν. The proof is dearer than its estimate, so it waits for a gain."""
+        problem, (dual, *multipliers) = self.problem, self.trials
+        dual_norm = certifier.dual_norm(multipliers, self._back_projection)
+        estimate, _ = problem.lower_bound(inner(dual, problem.data), length(dual), dual_norm)
+        if estimate <= bound or objective - estimate > max((objective - bound) / 2, problem.tol * objective):
+            return None
+        found = certifier.certify(dual, multipliers, self._back_projection)
+        return found if found[0] > bound else None
 
     def accept(self) -> None:
         """Step x against the extrapolated duals, and over-relax everything."""
@@ -105,12 +118,8 @@ def primal_dual(problem: Problem) -> Iterator[State]:
         penalty, residual = run.propose()
         objective, dual_length = problem.objective(penalty, residual), length(run.trials[0])
         if certifier is not None and iteration % _CERTIFY_EVERY == 0:
-            found = certifier.certify(run.trials[0], run.trials[1:], run.dual_residual)
-            if found[0] > (bound or 0.0):
-                bound, dual = found
-        feasible = problem.meets_constraint(residual)
-        if epsilon == 0:  # equality is met only in the limit: ask that the misfit be worth less than tol
-            feasible |= residual <= problem.tol / 10 * min(problem.data_norm, penalty / (dual_length or 1.0))
+            bound, dual = run.better_bound(certifier, objective, bound or 0.0) or (bound, dual)
+        feasible = problem.is_feasible(residual, penalty, dual_length)
         yield State(
             objective=objective,
             residual=residual,

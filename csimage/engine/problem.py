@@ -90,6 +90,11 @@ class Problem:
         """Whether this ‖Ax − y‖ is within ε, or within what storing y in single precision can add to it."""
         return self.epsilon is None or residual <= self.epsilon + _DATA_ROUNDING * self.data_norm
 
+    def is_feasible(self, residual: float, penalty: float, dual_length: float) -> bool:
+        """For solvers that meet an equality only in the limit: its misfit must be worth far less than tol."""
+        negligible = self.tol / 10 * min(self.data_norm, penalty / (dual_length or 1.0))
+        return self.meets_constraint(residual) or (self.epsilon == 0 and residual <= negligible)
+
     def zeros(self, shape: tuple[int, ...] | None = None) -> np.ndarray:
         """A work array, shaped like the unknown by default."""
         from csimage.simd import aligned_zeros
@@ -147,6 +152,7 @@ class State:
         feasible: the iterate meets the constraint.
         infeasible: no point can meet it.
         settled: the iterates have stopped moving, which ends a run that has no bound.
+        exactly: where the figures rest on an approximate operator, finds them again with the exact one.
     """
 
     objective: float
@@ -157,3 +163,4 @@ class State:
     feasible: bool = True
     infeasible: bool = False
     settled: bool = False
+    exactly: "Callable[[], State] | None" = None

@@ -14,7 +14,7 @@ from csimage.engine.problem import Problem, State
 from csimage.errors import InputError
 from csimage.operators import Operator, as_operator
 
-SOLVERS = ("auto", "douglas-rachford", "fista", "primal-dual", "cvxpy")
+SOLVERS = ("auto", "douglas-rachford", "fista", "preconditioned", "primal-dual", "cvxpy")
 
 _FINEST_SINGLE_TOL = 1e-4
 _FEW_UNKNOWNS = 4096  # up to here, double precision costs nothing that anyone would notice
@@ -45,7 +45,8 @@ def solve(
         radius: least ½‖Ax − y‖₂² with P(x) ≤ radius, for L1 of a unitary transform.
         real: keep x real. It is so anyway where A, y and the transforms are.
         tol: stop once the relative duality gap is this small; 0 runs `max_iter` iterations.
-        solver: "douglas-rachford", "fista", "primal-dual", "cvxpy", or "auto" for the best that applies.
+        solver: "douglas-rachford", "douglas-rachford", "fista", "preconditioned", "primal-dual", "cvxpy", or "auto" for the
+            best that applies.
         callback: called with each `Iterate`; returning True ends the run.
     """
     operator = as_operator(A)
@@ -63,10 +64,12 @@ def solve(
         tol == 0 or operator.is_unitary or math.prod(operator.input_shape) <= _FEW_UNKNOWNS
     )
     double |= 0 < tol < _FINEST_SINGLE_TOL or solver == "cvxpy"
+    dtype = np.result_type(data, np.complex128 if double else np.complex64)
+    double |= bool(operator._off_grid_axes())  # a bound needs the exact transform
     stays_real = data.dtype.kind != "c" and operator.is_real and all(t.transform.is_real for t in terms)
     problem = Problem(
         operator=operator,
-        data=np.ascontiguousarray(data / scale, np.complex128 if double else np.complex64),
+        data=np.divide(data, scale, dtype=complex if double else None).astype(complex if double else np.complex64, "C", copy=False),
         terms=tuple(replace(term, weight=term.weight / weight) for term in terms),
         epsilon=given.get("epsilon", 0.0) / scale if lam is None and radius is None else None,
         lam=None if lam is None else given["lam"] * weight / scale,
@@ -74,7 +77,6 @@ def solve(
         real=bool(real) or stays_real,
         tol=tol,
     )
-    dtype = np.result_type(data, problem.data)
     del data  # an image's worth of memory
     if problem.epsilon is None:
         units = Units(data=scale, objective=scale**2, dual=scale, dtype=dtype)
@@ -105,7 +107,7 @@ def _measurements(operator: Operator, y: Any) -> np.ndarray:
 
 def _start(problem: Problem, solver: str, max_iter: int) -> tuple[str, Iterator[State]]:
     """The solver's name and its states. Kernels are imported only here, as numba is slow to load."""
-    from csimage.engine import direct, douglas_rachford, exact, exact_fits, fista, primal_dual
+    from csimage.engine import direct, douglas_rachford, exact, exact_fits, fista, preconditioned, primal_dual
 
     smooth = problem.epsilon is None and problem.has_unitary_penalty
     if problem.radius is not None and not (smooth and solver in ("auto", "fista", "cvxpy")):
@@ -130,6 +132,14 @@ def _start(problem: Problem, solver: str, max_iter: int) -> tuple[str, Iterator[
             raise InputError(
                 "solver 'douglas-rachford' needs an exact projection, which this operator "
                 "(many coils, for one) does not have: use solver 'auto'"
+            )
+    if solver in ("auto", "preconditioned"):
+        if (basis := preconditioned.metric_basis(problem)) is not None:
+            return "preconditioned", preconditioned.preconditioned(problem, basis)
+        if solver != "auto":
+            raise InputError(
+                "solver 'preconditioned' is for samples off the grid, with wavelets or total variation: "
+                "use solver 'auto'"
             )
     if smooth and solver != "primal-dual":
         return "fista", fista.fista(problem)

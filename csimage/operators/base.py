@@ -61,6 +61,14 @@ class Operator(ABC):
         """Where the output can be other than zero, if that is not everywhere."""
         return None
 
+    def _off_grid_axes(self) -> tuple[int, ...]:
+        """The negative axes of a nonuniform FFT, which is exact only in double precision."""
+        return ()
+
+    def _normal(self, x: np.ndarray) -> np.ndarray:
+        """AᴴAx by the fastest way, which may be approximate."""
+        return self.adjoint(self.forward(x))
+
     def _has_entries(self) -> bool:
         """Whether `to_array` costs only a copy."""
         return False
@@ -195,6 +203,13 @@ class Composition(Operator):
 
     def _output_mask(self) -> np.ndarray | None:
         return self.outer._output_mask()
+
+    def _off_grid_axes(self) -> tuple[int, ...]:
+        outer = tuple(axis for axis in self.outer._off_grid_axes() if -axis <= len(self.input_shape))
+        return self.inner._off_grid_axes() or outer
+
+    def _normal(self, x: np.ndarray) -> np.ndarray:
+        return self.inner.adjoint(self.outer._normal(self.inner.forward(x)))
 
     def __repr__(self) -> str:
         return f"({self.outer!r} @ {self.inner!r})"

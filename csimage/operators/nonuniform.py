@@ -125,6 +125,16 @@ class NonuniformFourier(Operator):
         parallel_map(lambda i: self._frames[i % count].adjoint(values[i], out[i]), range(len(out)))
         return out.reshape(self.input_shape)
 
+    def _off_grid_axes(self) -> tuple[int, ...]:
+        return tuple(range(-len(self._image_shape), 0))
+
+    def _normal(self, x: np.ndarray) -> np.ndarray:
+        return self._convolution.forward(x)
+
+    @cached_property
+    def _convolution(self) -> Operator:
+        return _Normal(self.input_shape, [frame.normal() for frame in self._frames])
+
     def density_weights(self) -> np.ndarray:
         """Each sample's share of k-space, at most one grid cell, so that AᴴWA is near a projection."""
         weights = [frame.density_weights for frame in self._frames]
