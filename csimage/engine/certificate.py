@@ -30,7 +30,8 @@ class Certifier:
             dual_residual.imag = 0
         correction = self._gram.filter(dual_residual, self._inverse_gram)
         return max(
-            float(term.magnitudes(p / term.weight + term.transform.forward(correction)).max()) for term, p in pairs
+            float(term.magnitudes(p / term.weight + term.transform.forward(correction)).max())
+            for term, p in pairs
         )
 
     def certify(

@@ -2,12 +2,19 @@
 
 import numpy as np
 
+from csimage.engine.conjugate_gradients import LinearMap
 from csimage.operators import Operator
 from csimage.operators.fft import fft_in_place
 
 _PROBES, _POWER_STEPS = 2, 3  # each costs one AᴴA
 _BLUR = 1.5  # in cells of k-space: less leaves the probes' noise, more flattens the peak at the centre
 _FLOOR = 0.6  # as a share of the median, so that gaps between samples do not get endless steps
+
+
+def density_compensation(operator: Operator) -> LinearMap:
+    """The filter that divides by `sampling_density`: a preconditioner for AᴴA."""
+    axes, inverse = operator._off_grid_axes(), (1 / sampling_density(operator)).astype(np.float32)
+    return lambda x: fft_in_place(fft_in_place(x.copy(), axes) * inverse, axes, inverse=True)
 
 
 def sampling_density(operator: Operator) -> np.ndarray:

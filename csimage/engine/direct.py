@@ -5,8 +5,11 @@ from itertools import islice
 import numpy as np
 
 from csimage.engine.conjugate_gradients import LinearMap, conjugate_gradients
-from csimage.engine.problem import Problem, State, length
+from csimage.engine.problem import Problem, State, inner, length
+from csimage.operators import Operator
 
+# `refine` stops at a misfit that is this share of ‖y‖, or once a step removes less of the squared misfit.
+_FAST_ACCURACY, _LEAST_GAIN = 1e-4, 1e-4
 _NULL_SPACE_STEPS = 100  # total variation needs one for each independent image; more only cost time
 
 
@@ -37,6 +40,41 @@ def null_space_fit(problem: Problem, back_projection: np.ndarray) -> np.ndarray:
     """From Aᴴv, the x with no penalty whose Ax is nearest to v."""
     assert problem.gram is not None
     return least_squares(problem, back_projection, _NULL_SPACE_STEPS, problem.gram.null_part)
+
+
+def refine(
+    operator: Operator,
+    data: np.ndarray,
+    x: np.ndarray,
+    *,
+    real: bool,
+    steps: int,
+    preconditioner: LinearMap | None = None,
+) -> float:
+    """Move complex `x` toward least ‖Ax − y‖ through the fast AᴴA, while that pays. Returns the misfit."""
+
+    def kept(image: np.ndarray) -> np.ndarray:
+        return image.real.astype(image.dtype) if real else image
+
+    scale = float(np.abs(data).max()) or 1.0
+    misfit = np.asarray((data - operator.forward(x)) / scale, np.complex64)
+    descent, change, gain = kept(operator.adjoint(misfit)), np.zeros(x.shape, np.complex64), 0.0
+    power, floor = (
+        inner(misfit, misfit),
+        (_FAST_ACCURACY * length(np.asarray(data / scale, np.complex64))) ** 2,
+    )
+    run = conjugate_gradients(
+        lambda v: kept(operator._normal(v)),
+        change,
+        descent,
+        preconditioner and (lambda v: kept(preconditioner(v))),
+    )
+    for _ in islice(run, steps if power > floor else 0):
+        gain, before = inner(change, descent), gain
+        if gain - before < _LEAST_GAIN * (power - gain) or power - gain < floor:
+            break
+    x += change * scale
+    return scale * length(np.asarray((data - operator.forward(x)) / scale, complex))
 
 
 def least_squares(

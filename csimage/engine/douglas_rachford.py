@@ -35,7 +35,9 @@ class _Split:
 
     def __init__(self, problem: Problem, term: Term) -> None:
         self.term = term
-        self.fitted, self.reflected, self.memory = (problem.zeros(term.transform.output_shape) for _ in range(3))
+        self.fitted, self.reflected, self.memory = (
+            problem.zeros(term.transform.output_shape) for _ in range(3)
+        )
         self._state, self._memory = floats(problem.zeros(self.fitted.shape)), floats(self.memory)
         self._arrays = floats(self.fitted), self._state, floats(self.reflected), self._memory, term.parts
 
@@ -72,7 +74,9 @@ class Splitting:
         x: the last fit.
     """
 
-    def __init__(self, problem: Problem, fit: Callable[[np.ndarray, float, float], None], x: np.ndarray, step: float) -> None:
+    def __init__(
+        self, problem: Problem, fit: Callable[[np.ndarray, float, float], None], x: np.ndarray, step: float
+    ) -> None:
         """`fit` does what `DataFit.apply` does."""
         self._real, self._fit, self.x, self.step = problem.real, fit, x, step
         self.splits = [_Split(problem, term) for term in problem.terms]

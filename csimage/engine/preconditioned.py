@@ -16,7 +16,7 @@ import numpy as np
 from csimage.engine.certificate import Certifier
 from csimage.engine.density import sampling_density
 from csimage.engine.douglas_rachford import Splitting
-from csimage.engine.problem import Problem, State, inner
+from csimage.engine.problem import Problem, State, inner, length
 from csimage.operators.gram import Gram
 
 # benchmarks/solvers.py counts the iterations that these were chosen by.
@@ -25,8 +25,11 @@ _INNER_STEP, _RELAXATION = 2.0, 1.7  # the step is a multiple of the typical thr
 _SHRINK, _MARGIN = 0.98, 1.2  # the metric shrinks slowly, but stays this far above the curvature met
 _EPOCH = 5  # iterations between estimates of the gap
 _PROVE_EVERY = 10  # a proof costs about as much as ten iterations; it waits until the gap is so much smaller
+_LONGEST_DRIFT = 150  # iterations, after which the running values are replaced in any case
 _FUTILE = 1000  # if λ falls by this factor and the misfit is no nearer to ε, no image is taken to meet it
-DEBUG = 0
+# λ falls from a threshold of this share of the image's root mean square. A small one from the start would be
+# slow to clear what the first steps put between the samples.
+_FIRST_THRESHOLD, _DECAY = 0.3, 0.9
 
 
 def metric_basis(problem: Problem) -> Gram | None:
@@ -47,8 +50,11 @@ class _Iteration:
         self._problem, self._basis, self._spectrum = problem, basis, basis.spectrum()
         self._density = sampling_density(problem.operator)
         self.typical_density = float(np.median(self._density))
-        self.x, self._x_k, self._fitted_k, self._motion_k, self._change_k = (problem.zeros() for _ in range(5))
+        self.x, self._x_k, self._fitted_k, self._motion_k, self._change_k = (
+            problem.zeros() for _ in range(5)
+        )
         self.descent_k, self.power = basis.transform(problem.adjoint(problem.data)), problem.data_norm**2
+        self.image_size = length(self.descent_k / self._density) / math.sqrt(self.x.size)
         self.inner = Splitting(problem, self._fit, problem.zeros(), 1.0)
         self._scale, self._acceleration, self._momentum = 1.0, 1.0, 0.0
 
@@ -81,7 +87,9 @@ class _Iteration:
         step_k = np.subtract(self._fitted_k, start_k, out=start_k)
         weighted_k = self._density * step_k
         curvature = self._momentum * inner(step_k, self._change_k) - inner(step_k, change_k)
-        self._scale = max(_SHRINK * self._scale, _MARGIN * curvature / (inner(step_k, weighted_k) or math.inf), 0.1)
+        self._scale = max(
+            _SHRINK * self._scale, _MARGIN * curvature / (inner(step_k, weighted_k) or math.inf), 0.1
+        )
         before = 1.0 if inner(motion_k, weighted_k) < 0 else self._acceleration  # restart after an overshoot
         self._acceleration = (1 + math.sqrt(1 + 4 * before**2)) / 2
         self._momentum, self._motion_k, self._change_k = (before - 1) / self._acceleration, motion_k, change_k
@@ -115,10 +123,11 @@ class _WeightSearch:
 
     def next_lam(self, lam: float, residual: float, penalty: float, dual_norm: float) -> float:
         """λ changes only once the misfit has settled, and the run is near the optimum for the present one."""
-        room = min(0.01 * self._epsilon, self._problem.tol / 2 * penalty * lam / residual)
-        aim, moved = self._epsilon - room / 2, abs(residual - self._last_residual)
+        limit = self._epsilon or self._problem.negligible_misfit(penalty, residual / lam)
+        room = min(0.01 * limit, self._problem.tol / 2 * penalty * lam / residual) if self._epsilon else limit
+        aim, moved = limit - room / 2, abs(residual - self._last_residual)
         self._last_residual = residual
-        near = dual_norm < 2 or abs(residual - aim) > 20 * moved
+        near = dual_norm < 2 or abs(residual - aim) > max(20 * moved, self._problem.data_norm / 1000)
         if abs(residual - aim) < room / 2 or moved > abs(residual - aim) / 5 or not near:
             return lam
         if abs(residual - aim) < 0.8 * self._last_progress[1] or residual < aim:
@@ -139,11 +148,15 @@ def preconditioned(problem: Problem, basis: Gram) -> Iterator[State]:
     search = None if epsilon is None else _WeightSearch(problem, epsilon)
     rms = max(epsilon or 0.0, problem.data_norm / 1000) / math.sqrt(problem.data.size)
     lam = problem.lam or rms * math.sqrt(run.typical_density)
+    first_lam = _FIRST_THRESHOLD * run.typical_density * run.image_size
     bound, dual, penalty, proven_gap, proven_at = 0.0, np.zeros_like(problem.data), 0.0, 1.0, 0
 
     def state(*, proven: bool) -> State:
         residual = math.sqrt(max(0.0, run.power))
-        objective, feasible = problem.objective(penalty, residual), problem.is_feasible(residual, penalty, residual / lam)
+        objective, feasible = (
+            problem.objective(penalty, residual),
+            problem.is_feasible(residual, penalty, residual / lam),
+        )
         stuck = not feasible and search is not None and search.is_stuck
         return State(
             objective=objective,
@@ -165,7 +178,7 @@ def preconditioned(problem: Problem, basis: Gram) -> Iterator[State]:
         return state(proven=True)
 
     for iteration in count(1):
-        penalty = run.step(lam)
+        penalty = run.step(max(lam, first_lam * _DECAY**iteration))
         now = state(proven=False)
         if iteration % _EPOCH:
             yield now
@@ -175,10 +188,9 @@ def preconditioned(problem: Problem, basis: Gram) -> Iterator[State]:
         estimate = problem.lower_bound(run.power + inner(descent, run.x), now.residual, lam * dual_norm)[0]
         gap = abs(1 - estimate / now.objective) if now.objective else 1.0
         ending = gap <= problem.tol and now.feasible
-        if DEBUG and iteration % DEBUG == 0:
-            print(iteration, f"gap {gap:.4f} dn {dual_norm - 1:.4f} obj {now.objective:.6g} res {now.residual:.6g} eps {epsilon} lam {lam:.3g} scale {run._scale:.2f} t {run._acceleration:.0f} proven {proven_at}")
-        if ending or gap < proven_gap / _PROVE_EVERY or iteration >= 3 * proven_at + 20:
+        due = min(3 * proven_at + 20, proven_at + _LONGEST_DRIFT)
+        if ending or gap < proven_gap / _PROVE_EVERY or iteration >= due:
             now, proven_gap, proven_at = prove(), gap, iteration
         yield now
-        if search is not None and now.residual:
+        if search is not None and now.residual and first_lam * _DECAY**iteration < lam:
             lam = search.next_lam(lam, now.residual, penalty, dual_norm)

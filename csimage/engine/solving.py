@@ -45,7 +45,7 @@ def solve(
         radius: least ½‖Ax − y‖₂² with P(x) ≤ radius, for L1 of a unitary transform.
         real: keep x real. It is so anyway where A, y and the transforms are.
         tol: stop once the relative duality gap is this small; 0 runs `max_iter` iterations.
-        solver: "douglas-rachford", "douglas-rachford", "fista", "preconditioned", "primal-dual", "cvxpy", or "auto" for the
+        solver: "douglas-rachford", "fista", "preconditioned", "primal-dual", "cvxpy", or "auto" for the
             best that applies.
         callback: called with each `Iterate`; returning True ends the run.
     """
@@ -69,7 +69,9 @@ def solve(
     stays_real = data.dtype.kind != "c" and operator.is_real and all(t.transform.is_real for t in terms)
     problem = Problem(
         operator=operator,
-        data=np.divide(data, scale, dtype=complex if double else None).astype(complex if double else np.complex64, "C", copy=False),
+        data=np.divide(data, scale, dtype=complex if double else None).astype(
+            complex if double else np.complex64, "C", copy=False
+        ),
         terms=tuple(replace(term, weight=term.weight / weight) for term in terms),
         epsilon=given.get("epsilon", 0.0) / scale if lam is None and radius is None else None,
         lam=None if lam is None else given["lam"] * weight / scale,

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from csimage import engine
+from csimage.engine.density import density_compensation
+from csimage.engine.direct import refine
 from csimage.engine.penalties import Penalty
 from csimage.imaging.coils.array import CoilArray
 from csimage.imaging.grid import root_sum_of_squares
@@ -20,6 +22,10 @@ from csimage.operators import Operator, Wavelet
 # The default λ for many coils is this multiple of the noise, which counts as at least a share of the peak.
 _LAM_PER_NOISE = {"l1": 0.25, "tv": 0.2, "l1+tv": 0.25}
 _LEAST_NOISE = 1e-3
+# Off the grid no image fits exactly, so one coil gets a λ too. Less keeps streaks, and is slow to certify.
+_OFF_GRID_LAM_PER_NOISE, _OFF_GRID_LEAST_NOISE = 0.5, 6e-3
+_LEAST_REDUNDANT = 0.2  # the share of samples that must be redundant for their misfit to measure noise
+_FITTING_STEPS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +37,7 @@ class _Model:
     to_image: Callable[[np.ndarray], np.ndarray]
     noise: Callable[[], float]
     joint: bool = False
+    map_gain: float = 1.0
     choices: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -46,9 +53,7 @@ def solve_convex(
     """Run l1, tv or l1+tv. `coils` are the scan's, if they have been prepared already."""
     if scan.coils == 1 and maps is None:
         operator = scan.acquisition.transform()
-        model = _Model(
-            operator, scan.kspace, lambda x: x, lambda: estimate_noise(scan.by_coil, scan.acquisition)
-        )
+        model = _Model(operator, scan.kspace, lambda x: x, lambda: _one_coil_noise(scan, operator))
     else:
         model = _coil_model(scan, coils or CoilArray.of(scan, maps))
     weights, chosen = _weights(scan, options, model)
@@ -68,7 +73,7 @@ def solve_convex(
     solved = engine.solve(
         model.operator,
         model.data,
-        _penalties(options, model.operator.input_shape, model.joint),
+        _penalties(options, model, scan.image_axes),
         **weights,
         real=options.real and not model.joint,
         tol=options.tol,
@@ -91,12 +96,21 @@ def solve_convex(
     )
 
 
-def _penalties(options: Options, shape: tuple[int, ...], joint: bool) -> list[Penalty]:
-    if options.method == "tv":
-        return [engine.TotalVariation(joint=joint)]
-    sparsity = engine.L1(Wavelet(shape, options.wavelet, options.levels, ndim=2), joint=joint)
-    edges = [engine.TotalVariation(options.tv_weight, joint=joint)] if options.method == "l1+tv" else []
-    return [sparsity, *edges]
+def _penalties(options: Options, model: _Model, image_axes: str) -> list[Penalty]:
+    """Wavelets span every axis of the image. Total variation has one term for space and one for time."""
+    shape, joint, axes = model.operator.input_shape, model.joint, tuple(range(-len(image_axes), 0))
+    penalties: list[Penalty] = []
+    if options.method != "tv":
+        penalties.append(engine.L1(Wavelet(shape, options.wavelet, options.levels, axes=axes), joint=joint))
+    if options.method != "l1":
+        weight, in_time = 1.0 if options.method == "tv" else options.tv_weight, image_axes.startswith("t")
+        penalties.append(engine.TotalVariation(weight, joint=joint, axes=axes[in_time:]))
+        if in_time:
+            weight *= options.time_weight
+            penalties.append(
+                engine.TotalVariation(weight, joint=joint, axes=axes[0], periodic=not options.open_time)
+            )
+    return penalties
 
 
 def _coil_model(scan: Scan, coils: CoilArray) -> _Model:
@@ -108,15 +122,24 @@ def _coil_model(scan: Scan, coils: CoilArray) -> _Model:
         data, image_of = encoding.pack(coils.kspace), coils.image_of
     joint = coils.maps is None
     return _Model(
-        operator, data, image_of, lambda: coils.noise, joint, coils.choices, coils.notes, coils.warnings
+        operator,
+        data,
+        image_of,
+        lambda: coils.noise,
+        joint,
+        1.0 if joint else encoding.largest_gain,
+        coils.choices,
+        coils.notes,
+        coils.warnings,
     )
 
 
 def _weights(scan: Scan, options: Options, model: _Model) -> tuple[dict[str, Any], dict[str, float]]:
     """The engine's ε or λ, and what of that was chosen here."""
+    on_grid = scan.acquisition.is_orthogonal
     if options.lam is not None:
         return {"lam": options.lam}, {}
-    if options.epsilon != "auto" and (options.epsilon is not None or scan.coils == 1):
+    if options.epsilon != "auto" and (options.epsilon is not None or (scan.coils == 1 and on_grid)):
         return {"epsilon": options.epsilon}, {}
     noise = model.noise()
     if options.epsilon == "auto":
@@ -124,13 +147,37 @@ def _weights(scan: Scan, options: Options, model: _Model) -> tuple[dict[str, Any
         epsilon = noise * math.sqrt(coils * scan.acquisition.count)
         if options.real or not model.operator.is_partial_isometry:
             # The model may be unable to fit as closely as the noise alone would allow.
-            real = options.real and not model.joint
-            nearest = engine.solve(model.operator, model.data, lam=0, real=real, max_iter=30)
             # With many coils the fit has also absorbed noise, a sample's worth for each unknown.
             absorbed = min(0.5, math.prod(model.operator.input_shape) / model.data.size) if coils > 1 else 0.0
-            epsilon = max(epsilon, nearest.residual / math.sqrt(1 - max(0.1, absorbed)))
+            nearest = _least_misfit(model.operator, model.data, real=options.real and not model.joint)
+            epsilon = max(epsilon, nearest / math.sqrt(1 - max(0.1, absorbed)))
         return {"epsilon": epsilon}, {"noise": noise, "epsilon": epsilon}
     peak = float(np.abs(adjoint_image(scan)).max())
-    weight = 1 + options.tv_weight if options.method == "l1+tv" else 1
-    lam = _LAM_PER_NOISE[options.method] * max(noise, _LEAST_NOISE * peak) * model.operator.norm() / weight
+    if on_grid:
+        lam = _LAM_PER_NOISE[options.method] * max(noise, _LEAST_NOISE * peak) * model.operator.norm()
+    else:
+        lam = _OFF_GRID_LAM_PER_NOISE * max(noise, _OFF_GRID_LEAST_NOISE * peak) * model.map_gain
+    lam /= 1 + options.tv_weight if options.method == "l1+tv" else 1
     return {"lam": lam}, {"noise": noise, "lam": lam}
+
+
+def _least_misfit(operator: Operator, data: np.ndarray, *, real: bool = False) -> float:
+    """About the least ‖Ax − y‖ of any image."""
+    if not operator._off_grid_axes():
+        return engine.solve(operator, data, lam=0, real=real, max_iter=_FITTING_STEPS).residual
+    x = np.zeros(operator.input_shape, np.result_type(data, np.complex64))
+    return refine(
+        operator, data, x, real=real, steps=_FITTING_STEPS, preconditioner=density_compensation(operator)
+    )
+
+
+def _one_coil_noise(scan: Scan, operator: Operator) -> float:
+    """The outer samples count detail as noise. Where samples overlap, their misfit tells the two apart."""
+    acquisition = scan.acquisition
+    noise = estimate_noise(scan.by_coil, acquisition)
+    redundant = (
+        0.0 if acquisition.is_orthogonal else float((1 - acquisition.density_weights).sum(dtype=float))
+    )
+    if redundant < _LEAST_REDUNDANT * acquisition.count:
+        return noise
+    return min(noise, _least_misfit(operator, scan.kspace) / math.sqrt(redundant))

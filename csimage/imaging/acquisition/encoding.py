@@ -52,6 +52,12 @@ class Sampler(ABC):
     def normal(self, image: np.ndarray) -> None:
         """AᴴWA, in place."""
 
+    def unweighted_normal(self, image: np.ndarray) -> None:
+        """AᴴA, in place."""
+        samples = np.empty(self.count, image.dtype)
+        self.measure(image, samples)
+        self.adjoint(samples, image)
+
     @abstractmethod
     def restore(self, image: np.ndarray, samples: np.ndarray, weight: float) -> float:
         """Move the image, in place, `weight` of the way to fitting the samples. Returns the misfit before."""
@@ -148,6 +154,16 @@ class Encoding(Operator):
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         out = np.empty(self.input_shape, np.result_type(y, np.complex64))
         self._adjoint_into(y, out)
+        return out
+
+    def _off_grid_axes(self) -> tuple[int, ...]:
+        return () if self.samplers[0].weights is None else tuple(range(2 - self.maps.ndim, 0))
+
+    def _normal(self, x: np.ndarray) -> np.ndarray:
+        out = np.empty(self.input_shape, np.result_type(x, np.complex64))
+        self.through_coils(
+            x, lambda frame, _, image: self.samplers[frame].unweighted_normal(image), out, out.dtype
+        )
         return out
 
     def weighted_normal(self, x: np.ndarray) -> np.ndarray:
