@@ -1,0 +1,75 @@
+"""Bases through the frames: one for each tile of the plane, learnt from the image."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from csimage.imaging.auto.patch_kernels import SIZE
+from csimage.threads import parallel_map
+
+_TILE = 8  # pixels from one basis to the next: closer follows small structures, and costs more
+_NEIGHBOUR = 0.3  # the weight of the next tile's covariance: more is steadier, and less local
+_LEVELLING = 0.25  # the power of its energy that divides a time curve, so that bright ones do not rule
+
+
+@dataclass(frozen=True, eq=False)
+class Bases:
+    """Unitary (row, column, frame, component) matrices, for the patches with corners at `rows` × `columns`."""
+
+    matrices: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
+
+    def nearest(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The flat index of the basis for each corner."""
+        row, column = (
+            np.searchsorted((known[1:] + known[:-1]) / 2, at)
+            for known, at in ((self.rows, y), (self.columns, x))
+        )
+        return row * len(self.columns) + column
+
+
+def patch_starts(shape: tuple[int, ...], spacing: int, offset: np.ndarray) -> list[np.ndarray]:
+    """The rows and the columns of a grid of patches, moved by shares of its spacing. It always covers the rim."""
+    return [
+        np.unique(np.clip(np.arange(int(share * spacing) - spacing, size, spacing), 0, size - SIZE))
+        for share, size in zip(offset, shape, strict=True)
+    ]
+
+
+def _cosines(count: int) -> np.ndarray:
+    return scipy.fft.dct(np.eye(count, dtype=np.float32), norm="ortho", axis=0)
+
+
+def cosine_bases(frames: int) -> Bases:
+    """The same cosines everywhere, for a stack too short to learn from."""
+    return Bases(np.ascontiguousarray(_cosines(frames).T, np.complex64)[None, None], np.zeros(1), np.zeros(1))
+
+
+def learnt_bases(frames: np.ndarray, threshold: float, offset: np.ndarray) -> Bases:
+    """The principal components of the time curves about each tile of (frame, y, x) images."""
+    rows, columns = patch_starts(frames.shape[1:], _TILE, offset)
+    patches = np.lib.stride_tricks.sliding_window_view(frames, (SIZE, SIZE), (1, 2)).transpose(1, 2, 3, 4, 0)
+    plane_cosines = np.kron(_cosines(SIZE), _cosines(SIZE)) / np.float32(threshold)
+
+    def levelled_curves(row: int) -> np.ndarray:
+        pixels = np.ascontiguousarray(patches[row, columns]).reshape(len(columns), SIZE**2, -1)
+        curves = plane_cosines @ pixels.view(np.float32)
+        curves *= ((1 + np.einsum("...t,...t->...", curves, curves) / len(frames)) ** -_LEVELLING)[..., None]
+        return curves.view(np.complex64)
+
+    curves = np.array(parallel_map(levelled_curves, rows))
+    covariances = curves.swapaxes(2, 3) @ curves.conj()
+    for along in (covariances, covariances.swapaxes(0, 1)):
+        shared = _NEIGHBOUR * along
+        along[1:] += shared[:-1]
+        along[:-1] += shared[1:]
+
+    def components(row: int) -> np.ndarray:
+        vectors = np.linalg.eigh(covariances[row])[1]
+        # Each is turned so that its coefficients are as nearly real as can be.
+        squares = np.square(curves[row] @ vectors.conj()).sum(axis=1, keepdims=True)
+        return vectors * np.exp(0.5j * np.angle(squares))
+
+    return Bases(np.array(parallel_map(components, range(len(rows))), np.complex64), rows, columns)

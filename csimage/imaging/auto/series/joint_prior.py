@@ -1,0 +1,94 @@
+"""The priors of a series and of a volume: a blend of denoising the planes together and each alone.
+
+The constants here and beside this file were chosen with `benchmarks/series_constants.py`.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from csimage.imaging.auto.patch_prior import PatchPrior
+from csimage.imaging.auto.patches import cosine_shares
+from csimage.imaging.auto.prior import Prior, Setting, Step
+from csimage.imaging.auto.series.likeness import Comparison, compare_frames, compare_planes, merged_start
+from csimage.imaging.auto.series.stacks import StackFilter, ThroughFrames, ThroughPlanes
+
+_FEEDBACK = (0.2, 0.7)  # at the first step and the last: more fits the samples sooner, and then oscillates
+_THRESHOLD = 2.0  # times a plane's, since feedback restores what a higher one takes from the samples
+# The share of each plane denoised alone. More keeps motion sharp, and less pools more of the frames' samples.
+_ALONE_IN_SERIES, _ALONE_IN_VOLUME, _ALONE_IF_UNLIKE = 0.17, 0.35, 0.7
+_UNLIKE, _ALIKE = 0.2, 0.65  # correlations, between which that share falls
+
+
+class _JointPrior(Prior):
+    """Denoises (set, plane, …) images by `stacks`, and by a share each plane alone: more if unlike the others."""
+
+    steps = PatchPrior.steps
+    falling_steps = steps - 1
+    first_threshold = 0.28 / _THRESHOLD
+    momentum = 0.75
+    most_passes = 1
+
+    def __init__(
+        self, setting: Setting, stacks: StackFilter, comparisons: list[Comparison], alone: float
+    ) -> None:
+        super().__init__(setting)
+        acquisition = setting.acquisition
+        self._stacks, self._patches = stacks, PatchPrior(setting)
+        self._shares = cosine_shares(
+            acquisition.noise_spectrum.reshape(-1, *acquisition.shape[-2:]).mean(axis=0)
+        )
+        self._likeness = np.array([each.closest for each in comparisons])
+        self._alone = np.interp(self._likeness, (_UNLIKE, _ALIKE), (_ALONE_IF_UNLIKE, alone)).astype(
+            np.float32
+        )
+
+    def feedback(self, index: int) -> float:
+        return float(np.interp(index, (0, self.steps), _FEEDBACK))
+
+    def denoise(self, images: np.ndarray, step: Step) -> np.ndarray:
+        step = replace(step, threshold=_THRESHOLD * step.threshold)
+        powers = step.noise**2 * self._shares + step.threshold**2
+        planes = images.reshape(len(images), len(self._alone), -1, *images.shape[-2:])
+        together = self._stacks.apply(planes, powers, step.index)
+        alone = self._patches.denoise(images, step).reshape(planes.shape)
+        alone -= together
+        alone *= self._alone[:, None, None, None]
+        together += alone
+        return together.reshape(images.shape)
+
+    def choices(self) -> dict[str, object]:
+        return {"likeness": float(np.median(self._likeness))}
+
+
+class SeriesPrior(_JointPrior):
+    """Frames share their time curves. In a series of volumes, each plane does."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._comparisons = compare_frames(setting.data)
+        super().__init__(setting, ThroughFrames(setting.real), self._comparisons, _ALONE_IN_SERIES)
+
+    def start(self) -> np.ndarray:
+        return merged_start(self.setting.data, self._comparisons)
+
+    def denoise(self, images: np.ndarray, step: Step) -> np.ndarray:
+        images = super().denoise(images, step)
+        _fill_empty_frames(images, self.setting.acquisition.frame_counts)
+        return images
+
+
+class VolumePrior(_JointPrior):
+    """Neighbouring planes share their edges."""
+
+    def __init__(self, setting: Setting) -> None:
+        volume = setting.data.start[0].reshape(setting.acquisition.frame_shape)
+        super().__init__(setting, ThroughPlanes(setting.real), compare_planes(volume), _ALONE_IN_VOLUME)
+
+
+def _fill_empty_frames(images: np.ndarray, counts: np.ndarray) -> None:
+    """Interpolate, in place, the frames that have no samples between the nearest that have."""
+    sampled = np.flatnonzero(counts)
+    for frame in np.flatnonzero(counts == 0):
+        before, share = divmod(float(np.interp(frame, sampled, np.arange(len(sampled)))), 1)
+        first, second = sampled.take([int(before), int(before) + 1], mode="clip")
+        images[:, frame] = (1 - share) * images[:, first] + share * images[:, second]

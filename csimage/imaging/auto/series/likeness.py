@@ -1,0 +1,115 @@
+"""How alike the frames are, judged from the samples alone; and a first estimate that borrows accordingly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from csimage.imaging.acquisition.encoding import DataTerm
+from csimage.imaging.grid import radius
+from csimage.operators.fft import fft_in_place
+from csimage.threads import parallel_map
+
+_REACH = 12  # frames further apart are neither compared nor merged, so that time grows only with their number
+# Of the way to the edge of k-space. Nearer the centre any two pictures are alike; further out is mostly noise.
+_DETAIL = (0.06, 0.5)
+_COILS = 4  # compared: more would take longer and tell the same
+_FEWEST_SHARED = 24  # samples, below which a correlation is chance
+_ASSUMED = 0.9  # the correlation of neighbours that share too few samples to tell
+_LEAST_CHANGE = (
+    0.02  # the share of a frame's power that is taken to be its own, however alike the others look
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A frame beside each of those `near` it, itself included.
+
+    Attributes:
+        correlations: of their detail, from 0 to 1; NaN where they share too few samples.
+        gains: the complex factor that makes each look most like it.
+    """
+
+    frame: int
+    near: slice
+    correlations: np.ndarray
+    gains: np.ndarray
+
+    @property
+    def closest(self) -> float:
+        """The highest correlation with another frame."""
+        others = np.delete(self.correlations, self.frame - self.near.start)
+        return _ASSUMED if np.isnan(others).all() else float(np.nanmax(others))
+
+
+def _detail(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The points of unshifted k-space that are compared, and weights that make up for their fading."""
+    radii = np.fft.ifftshift(radius(shape)).ravel()
+    points = np.flatnonzero((radii > _DETAIL[0]) & (radii < _DETAIL[1]))
+    return points, np.sqrt(radii[points])
+
+
+def _compared(spectra: np.ndarray, known: np.ndarray) -> list[Comparison]:
+    """From (frame, channel, point) values, zero but where (frame, point) `known` is 1."""
+    values, powers = spectra.reshape(len(spectra), -1), np.square(abs(spectra)).sum(axis=1)
+
+    def compare(frame: int) -> Comparison:
+        near = slice(max(0, frame - _REACH), frame + _REACH + 1)
+        products = (values[near] @ values[frame].conj()).conj().astype(complex)
+        ours, theirs = (
+            (known[near] @ powers[frame]).astype(float),
+            (powers[near] @ known[frame]).astype(float),
+        )
+        told = known[near] @ known[frame] >= _FEWEST_SHARED
+        correlations = np.where(told, abs(products) / (np.sqrt(ours * theirs) + 1e-30), np.nan)
+        return Comparison(
+            frame, near, np.minimum(correlations, 1), np.where(told, products / (theirs + 1e-30), 1)
+        )
+
+    return [compare(frame) for frame in range(len(spectra))]
+
+
+def compare_frames(data: DataTerm) -> list[Comparison]:
+    """Each frame beside its neighbours, on the samples that both have."""
+    encoding, shape = data.encoding, data.start.shape[2:]
+    axes, (points, emphasis) = tuple(range(-len(shape), 0)), _detail(shape)
+
+    def measured(frame: int) -> tuple[np.ndarray, np.ndarray]:
+        sampler, samples = encoding.samplers[frame], data.data[:_COILS, encoding.spans[frame]]
+        images = np.zeros((len(samples) + 1, *shape), np.complex64)
+        for coil, image in zip(samples, images, strict=False):
+            sampler.adjoint(coil if sampler.weights is None else coil * sampler.weights, image)
+        images[-1][tuple(n // 2 for n in shape)] = np.sqrt(images[-1].size)
+        sampler.normal(images[-1])  # the point spread function, whose spectrum is the sampling density
+        spectra = fft_in_place(images, axes).reshape(len(images), -1)[:, points]
+        known = (abs(spectra[-1]) > 0.5).astype(np.float32)
+        return spectra[:-1] * (known * emphasis), known
+
+    return _compared(*map(np.array, zip(*parallel_map(measured, range(len(encoding.samplers))), strict=True)))
+
+
+def compare_planes(volume: np.ndarray) -> list[Comparison]:
+    """Each plane of a (z, y, x) image beside its neighbours."""
+    points, emphasis = _detail(volume.shape[1:])
+    spectra = fft_in_place(volume.copy()).reshape(len(volume), 1, -1)[..., points] * emphasis
+    return _compared(spectra, np.ones_like(spectra.real[:, 0]))
+
+
+def merged_start(data: DataTerm, comparisons: list[Comparison]) -> np.ndarray:
+    """Each point of each frame's k-space, as a mean of the frames that measured it, weighted by their likeness."""
+    shape, axes = data.start.shape, tuple(range(2 - data.start.ndim, 0))
+    point = np.zeros_like(data.start)
+    brightest = np.unravel_index(abs(data.start[0]).sum(axis=0).argmax(), shape[2:])
+    point[0, :, *brightest] = np.sqrt(point[0, 0].size)
+    densities = abs(fft_in_place(data.normal(point)[0], axes)).reshape(shape[1], -1)
+    spectra, merged = (
+        fft_in_place(data.start.copy(), axes).reshape(*shape[:2], -1),
+        point.reshape(*shape[:2], -1),
+    )
+    for each in comparisons:
+        apart = abs(np.arange(shape[1])[each.near] - each.frame)
+        assumed = each.closest * _ASSUMED ** np.maximum(apart - 1, 0)
+        shared = np.where(np.isnan(each.correlations), assumed, each.correlations) ** 2
+        weights = (shared / (1 + _LEAST_CHANGE - shared)).astype(np.float32)  # signal over what is not shared
+        total = (weights * each.gains).astype(np.complex64) @ spectra[:, each.near]
+        merged[:, each.frame] = total / (1 + weights @ densities[each.near])
+    return fft_in_place(point, axes, inverse=True)
