@@ -3,8 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from csimage.gui.model.setup import Setup
 from csimage.imaging.options import Options
 from csimage.imaging.sampling import Sampling
+from csimage.imaging.volume import Volume
+from csimage.jobs.job import Job
 
 
 @dataclass(frozen=True)
@@ -12,11 +15,15 @@ class Lesson:
     """A sample and a job. `comparison` is as in Setup; that of patterns finds its own words."""
 
     title: str
-    sample: str
+    source: str
     sampling: Sampling
     options: Options
     words: str = ""
     comparison: str = ""
+
+    def on(self, volume: Volume) -> Setup:
+        """The setup, given its source as opened."""
+        return Setup(self.source, volume, Job(sampling=self.sampling, options=self.options), self.comparison)
 
     def allows(self, changed: Iterable[str]) -> bool:
         """Whether its words still fit once these fields of the sampling have changed: those that it sets."""
@@ -27,14 +34,14 @@ class Lesson:
 LESSONS = {
     "regular": Lesson(
         "Regular against Random",
-        "phantom",
+        "sample:phantom",
         Sampling(mask="lines", acceleration=4),
         Options(method="tv"),
         comparison="patterns",
     ),
     "l1": Lesson(
         "ℓ1 against ℓ2",
-        "brain",
+        "sample:brain",
         Sampling(mask="uniform", acceleration=2, center=4),
         Options(method="l1"),
         "Both results fit the same random samples exactly. Min-ℓ2 takes the rest as zero and is left with a "
@@ -42,7 +49,7 @@ LESSONS = {
     ),
     "phantom": Lesson(
         "The Phantom, Exact from 22 Lines",
-        "phantom",
+        "sample:phantom",
         Sampling(mask="radial", acceleration=12),
         Options(method="tv", tol=1e-5),
         "From 22 lines through k-space, min-ℓ2 is all streaks, yet the image with the fewest edges is the "
@@ -50,7 +57,7 @@ LESSONS = {
     ),
     "noise": Lesson(
         "Noise and ε",
-        "brain",
+        "sample:brain",
         Sampling(acceleration=2, noise=0.1),
         Options(method="l1"),
         "With noise in the samples, min-ℓ1 may miss them by ε, the size of that noise, and so leaves it out. "
@@ -58,7 +65,7 @@ LESSONS = {
     ),
     "partial fourier": Lesson(
         "Partial Fourier",
-        "phantom",
+        "sample:phantom",
         Sampling(mask="regular", acceleration=1, partial_fourier=0.52),
         Options(method="auto"),
         "Nearly half of k-space is skipped, so min-ℓ2 smears every edge up and down. An image with smooth "
@@ -66,7 +73,7 @@ LESSONS = {
     ),
     "coils": Lesson(
         "Coils",
-        "brain",
+        "sample:brain",
         Sampling(mask="regular", acceleration=4, center=12, coils=8),
         Options(method="auto"),
         "Regular lines leave min-ℓ2 blurred and ghosted, but each coil sees the head from another side, which tells "
@@ -74,7 +81,7 @@ LESSONS = {
     ),
     "spokes": Lesson(
         "Spokes",
-        "brain",
+        "sample:brain",
         Sampling(trajectory="golden", readouts=40),
         Options(method="auto"),
         "Spokes all cross the centre of k-space, so too few leave streaks in place of copies, and Auto "
@@ -82,7 +89,7 @@ LESSONS = {
     ),
     "frames": Lesson(
         "Frames Together against Frames Alone",
-        "heart",
+        "sample:heart",
         Sampling(mask="lines", acceleration=8),
         Options(method="tv", couple=True, tol=1e-2),
         "Each frame measures other lines, too few to make a good image alone. Solved together, frames lend "

@@ -74,8 +74,14 @@ class Painter:
     def _grid(self, original: list[Picture], results: list[Picture]) -> list[Picture]:
         scene, main = self._scene, self._scene.main
         if self._view == "estimate":
-            truth = [self._error(main, "result", results[-1].title)] if original else []
-            return [*(original or [self._kspace(main)]), results[-1], *truth, self._estimate(main)]
+            if not original:
+                return [self._kspace(main), *results[-2:], self._estimate(main)]
+            return [
+                *original,
+                results[-1],
+                self._error(main, "result", results[-1].title),
+                self._estimate(main),
+            ]
         if scene.setup.comparison == "patterns":
             if self._view == "psf":
                 return [draw(run) for run in scene.runs[1::2] for draw in (self._kspace, self._psf)]

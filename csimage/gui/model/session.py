@@ -1,7 +1,7 @@
 """The window's state: which source is open, and what was asked of it."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,20 @@ from csimage.gui.model.notices import Notices, question_from
 from csimage.gui.model.painting import MaskEditor
 from csimage.gui.model.pipeline import Pipeline
 from csimage.gui.model.scene import Scene
-from csimage.gui.model.setup import Setup, axes_of, is_sample, title_of
+from csimage.gui.model.setup import Setup, axes_of, is_sample, middle_of, title_of
 from csimage.gui.model.worker import Worker
-from csimage.imaging.volume import Volume
-from csimage.jobs.job import Job
 from csimage.jobs.reading import Reading
 
 _CLOSING_SECONDS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Opening:
+    """One request for a source, and the lesson to set up on it if any."""
+
+    source: str
+    reading: Reading
+    lesson: Lesson | None = None
 
 
 class Session:
@@ -32,7 +39,7 @@ class Session:
 
     Attributes:
         setup: what was last asked for, or after a failure the last that worked; None until a source is open.
-        opening: the source that is being opened, if any.
+        opening: the request that is being read, if any.
         lesson: the one that was last begun, for as long as its words fit the pictures.
     """
 
@@ -40,7 +47,7 @@ class Session:
         self, notify: Callable[[], None], source: str | None = None, reading: Reading | None = None
     ) -> None:
         self.setup: Setup | None = None
-        self.opening: str | None = None
+        self.opening: Opening | None = None
         self.lesson: Lesson | None = None
         self.notices = Notices(notify)
         self.display, self.exports = Display(self.notices), Exports(self.notices)
@@ -89,19 +96,22 @@ class Session:
 
     def open(self, name: str, reading: Reading | None = None, lesson: Lesson | None = None) -> None:
         """Read another source."""
-        source = self.opening = name if is_sample(name) else str(Path(name).absolute())
-        answers = reading or Reading()
+        source = name if is_sample(name) else str(Path(name).absolute())
+        opening = self.opening = Opening(source, reading or Reading(), lesson)
+        last = None if self.lesson else self.setup  # a lesson's settings suit only its own sample
 
         def read() -> None:
             self.notices.announce(f"Opening {title_of(source)}…")
-            self.notices.post(partial(self._opened, source, answers, answers.open(source), lesson))
+            volume = opening.reading.open(source)
+            setup = lesson.on(volume) if lesson else Setup.first(source, volume, opening.reading, last)
+            self.notices.post(partial(self._opened, opening, setup.completed(middle_of(volume))))
 
         self.notices.dismiss()
-        self._solver.submit(read, partial(self._not_opened, source, answers))
+        self._solver.submit(read, partial(self._not_opened, opening))
 
     def teach(self, lesson: Lesson) -> None:
         """Set up a lesson."""
-        self.open(f"sample:{lesson.sample}", lesson=lesson)
+        self.open(lesson.source, lesson=lesson)
 
     def compare_patterns(self, comparing: bool) -> None:
         """Set regular against random sampling, or go back."""
@@ -181,29 +191,21 @@ class Session:
             except InputError as error:
                 self.notices.report(error)
 
-    def _opened(self, source: str, reading: Reading, volume: Volume, lesson: Lesson | None) -> None:
-        if source != self.opening:
-            return
-        setup = Setup.first(source, volume, reading, None if self.lesson else self.setup)
-        if lesson:
-            setup = Setup(
-                source, volume, Job(sampling=lesson.sampling, options=lesson.options), lesson.comparison
-            )
-        sizes = tuple(volume.stack.values())
-        index = int(np.ravel_multi_index([size // 2 for size in sizes], sizes))
-        view = "magnitude" if lesson else self.display.look.view
-        self.display.expect(volume, index=index, depth=volume.depth // 2, view=view)
-        self.lesson = lesson
-        self._solve(setup.completed(index))
+    def _opened(self, opening: Opening, setup: Setup) -> None:
+        if opening is self.opening:
+            self.lesson, volume = opening.lesson, setup.volume
+            view = "magnitude" if self.lesson else self.display.look.view
+            self.display.expect(volume, index=middle_of(volume), depth=volume.depth // 2, view=view)
+            self._solve(setup)
 
-    def _not_opened(self, source: str, reading: Reading, error: Exception) -> None:
-        if source != self.opening:
+    def _not_opened(self, opening: Opening, error: Exception) -> None:
+        if opening is not self.opening:
             return
         if self._pipeline.sound:
             self._go_back(self._pipeline.sound)
-        elif source != f"sample:{FIRST_LESSON.sample}":
+        elif opening.lesson is not FIRST_LESSON:
             self.teach(FIRST_LESSON)
-        self.notices.question = question_from(error, source, reading)
+        self.notices.question = question_from(error, opening.source, opening.reading)
         if self.notices.question is None:
             self.notices.report(error)
 
@@ -232,10 +234,12 @@ class Session:
         if sound and sound.setup.volume is setup.volume:
             if sound.setup is not setup:
                 self._go_back(sound)
+            else:  # playing the scan failed part-way
+                self.display.show(sound)
         elif self._pipeline.has_sampled(setup) and setup.job.options.method != "l2":
             self.change_options(method="l2")  # a scan that the method cannot handle is still worth seeing
         else:
-            self.opening = setup.source
-            self._not_opened(setup.source, setup.job.reading, error)
+            self.opening = Opening(setup.source, setup.job.reading)
+            self._not_opened(self.opening, error)
             return
         self.notices.report(error)

@@ -160,6 +160,12 @@ def axes_of(volume: Volume) -> dict[str, int]:
     return {name: size for name, size in {**volume.stack, "depth": volume.depth}.items() if size > 1}
 
 
+def middle_of(volume: Volume) -> int:
+    """The index of the plane that is half way along every axis."""
+    sizes = tuple(volume.stack.values())
+    return int(np.ravel_multi_index([size // 2 for size in sizes], sizes))
+
+
 def is_sample(source: str) -> bool:
     """Whether a source is built in."""
     return source.startswith("sample:")
