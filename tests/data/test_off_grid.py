@@ -142,6 +142,14 @@ def test_samples_alone_and_a_trajectory_alone_are_never_pictures(tmp_path, point
     refused(write_npy(tmp_path / "y", a=points), "it is a trajectory")
 
 
+@pytest.mark.parametrize("arms", [np.s_[::2], np.s_[::4]])
+def test_a_spiral_with_arms_left_out_does_not_silently_shrink_the_image(tmp_path, arms):
+    points = spiral(8)[arms]
+    path = as_matlab(tmp_path, measured(COILS, points), points)
+    assert [line for line in open_volume(path).warnings if line.option == "size"]
+    is_scan(csimage.load(path, size=N), measured(COILS, points), points)
+
+
 def test_of_two_trajectories_beside_the_samples_neither_is_guessed(tmp_path):
     np.save(tmp_path / "even.npy", spokes(step=np.pi / 21))
     refused(as_sigpy(tmp_path, measured(COILS, spokes()), spokes()), "--trajectory")

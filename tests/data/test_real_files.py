@@ -27,6 +27,28 @@ def test_kspace(real_data, name):
     assert_array_equal(csimage.load(real_data / name).kspace, truth)
 
 
+@pytest.mark.parametrize(
+    ("name", "options", "coils", "shape"),
+    [
+        ("radial-heart/radial_cardiac_25_projections.mat", {}, 12, (256, 256)),
+        ("spiral-phantom/acrph_noncart_ksp.mat", {"fov": 0.384}, 20, (192, 192)),
+        ("urea-3d/n15urea_3D_kspace_VFA.mat", {}, 1, (8, 12, 80, 40)),
+    ],
+)
+def test_off_grid_and_3d_arrays(real_data, name, options, coils, shape):
+    scan = csimage.load(real_data / name, **options)
+    assert (scan.coils, scan.image_shape, scan.warnings) == (coils, shape, ())
+
+
+@pytest.mark.parametrize(
+    ("name", "frames"),
+    [("cine-rat/dataCine8fr.mat", 8), ("dce-abdomen/dce_mri.mat", 20), ("echoes-heart/PKdata5.mat", 8)],
+)
+def test_series_of_images(real_data, name, frames):
+    volume = csimage.load(real_data / name)
+    assert (volume.stack[volume.time_axis], volume.coils, volume.warnings) == (frames, 1, ())
+
+
 def test_twix(real_data):
     path = real_data / "siemens-phantom" / "gre.dat"
     blocks = twixtools.read_twix(str(path), parse_pmu=False, verbose=False)[-1]["mdb"]

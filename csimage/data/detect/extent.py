@@ -6,10 +6,10 @@ import numpy as np
 _STRAIGHT = 0.03
 # The share of the signal that may lie outside a field of view. More would alias; less is lost in ringing.
 _SPILL = 0.004
-# The share of the mean power that the border of an image may have and still be background.
+# The share of the mean power that half of an image's border may have and still be background.
 _EMPTY_BORDER = 0.15
-# The fields of view that are tried for an undersampled spiral, as multiples of that of its turns.
-_WIDER_FIELDS = (1.5, 2, 3, 4)
+# The fields of view that are tried for a spiral, as multiples of that of its turns.
+_FIELDS = (1, 1.5, 2, 3, 4)
 _COARSE = 48
 
 
@@ -57,13 +57,16 @@ def nyquist_spacing(points: np.ndarray, samples: np.ndarray | None) -> tuple[flo
         return step, "the spacing along the spokes"
     gap = _gap_between_turns(points) if points.shape[-1] == 2 else None
     if gap is not None:
-        if samples is None or _has_empty_border(points / gap, samples):
+        if samples is None:
             return gap, "the spacing of the spiral's turns"
         # A spiral that is denser at its centre shows there how large the object is.
-        for wider in _WIDER_FIELDS:
-            if _has_empty_border(points * wider / gap, samples):
-                return gap / wider, "the object's extent"
-        return float(np.clip(step, gap / _WIDER_FIELDS[-1], gap)), ""
+        for wider in _FIELDS:
+            border = _border_power(points * wider / gap, samples)
+            if np.median(border) < _EMPTY_BORDER:
+                # An object that touches the border looks much like one that is aliased.
+                basis = "the spacing of the spiral's turns" if wider == 1 else "the object's extent"
+                return gap / wider, basis if border.mean() < 2 * _EMPTY_BORDER else ""
+        return float(np.clip(step, gap / _FIELDS[-1], gap)), ""
     reach = float(np.abs(points).max())
     bends = np.linalg.norm(np.diff(points, 2, axis=1), axis=-1)
     if bends.size and np.median(bends) < 0.5 * step:
@@ -102,12 +105,15 @@ def _gap_between_turns(points: np.ndarray) -> float | None:
     return float(np.percentile(gaps, 95))
 
 
-def _has_empty_border(points: np.ndarray, samples: np.ndarray) -> bool:
-    power = np.sum(np.abs(coarse_images(points, samples, _COARSE)) ** 2, axis=0)
+def _border_power(points: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """The power along the border of the field of view, relative to the mean inside it."""
+    # Crude density weights leave a smooth haze, so only detail is looked at.
+    detail = samples * np.minimum(np.linalg.norm(points, axis=-1) / 8, 1) ** 2
+    power = np.sum(np.abs(coarse_images(points, detail, _COARSE)) ** 2, axis=0)
     # Beyond the inscribed circle even a fully sampled spiral aliases.
     offsets = np.arange(_COARSE) - _COARSE // 2
     radius = np.hypot(*np.meshgrid(offsets, offsets)) / (_COARSE / 2)
-    return bool(power[(radius > 0.92) & (radius <= 1)].mean() < _EMPTY_BORDER * power[radius <= 1].mean())
+    return power[(radius > 0.92) & (radius <= 1)] / (power[radius <= 1].mean() or 1)
 
 
 def coarse_images(points: np.ndarray, samples: np.ndarray, size: int) -> np.ndarray:

@@ -76,8 +76,10 @@ def pair_kspace(
     if not scores:
         return None, True
     best = int(np.argmax([scores[0] * _PLAINLY_BETTER + 1e-3, *scores[1:]]))
-    rival = max(scores[:best] + scores[best + 1 :], default=-1)
-    return pairings[best], rival * 1.1 > scores[best]
+    # An axis of length 2 is so usual a home for the parts that only another can rival it.
+    is_pair = [array.shape[pairing.axis] == 2 for pairing in pairings]
+    rivals = [score for at, score in enumerate(scores) if at != best and (is_pair[at] or not is_pair[best])]
+    return pairings[best], 1.1 * max(rivals, default=-1) > scores[best]
 
 
 def are_complex_parts(parts: np.ndarray) -> bool:
@@ -104,13 +106,12 @@ def grey(array: Stored) -> Stored:
 
 
 def row_length(values: np.ndarray) -> int | None:
-    """The length of the rows of a plane that was saved as one list, if its values show one."""
+    """The length of the rows of k-space that was saved as one list, if its values show one."""
     count, levels = len(values), np.sqrt(np.abs(evidence.normalised(values)))
     lengths = [n for n in range(8, min(count // 8, 8192) + 1) if count % n == 0 and count <= 16 * n * n]
     change = {n: float(np.abs(levels[n:] - levels[:-n]).mean()) for n in lengths}
-    best = min(change, key=change.__getitem__, default=None)
-    return (
-        best
-        if best is not None and change[best] < 0.8 * np.abs(levels - np.median(levels)).mean() * 2**0.5
-        else None
-    )
+    if not change:
+        return None
+    best = min(change, key=change.__getitem__)
+    profiles = (evidence.energy_profile(levels.reshape(-1, best) ** 2, axis) for axis in (0, 1))
+    return best if min(map(evidence.peak_contrast, profiles)) > 5 else None

@@ -53,13 +53,16 @@ def name_axes(
     letters = dict.fromkeys(likeness, "s")
     ranked = sorted(likeness, key=lambda axis: likeness[axis].unlike_coils) if coils else []
     best, second = [*(likeness[axis].unlike_coils for axis in ranked), math.inf, math.inf][:2]
-    if best < 1:
+    # Of several axes, one is nearly always the coils.
+    limit = 1 if len(ranked) == 1 else 2
+    if best < limit:
         letters[ranked[0]] = "c"
     rest = [axis for axis in likeness if letters[axis] != "c"]
     time = max(rest, key=lambda axis: likeness[axis].like_frames, default=None)
     if time is not None and (is_3d or likeness[time].like_frames >= 1):
         letters[time] = "t"
-    return letters, 1 / _DOUBT < best < _DOUBT or second < min(1, 3 * best + 0.05)
+    is_close = (1 / _DOUBT if len(ranked) == 1 else 1) < best < _DOUBT * limit
+    return letters, is_close or second < min(1, 2 * best + 0.05)
 
 
 def compare(kspace: np.ndarray) -> Likeness:
@@ -121,7 +124,7 @@ def _unlike_coils(images: np.ndarray, *, aliased: bool, streaked: bool) -> float
     energy = np.sum(patches**2, axis=(1, 2))
     residual = energy - np.sum((patches @ ramps) ** 2, axis=(1, 2))
     # Frames that differ by noise alone differ as much within patches as between them.
-    if same_phase and shading < 2.5 * np.sum(strengths[:, 1:] ** 2) / total:
+    if same_phase and shading < min(0.02, 2.5 * np.sum(strengths[:, 1:] ** 2) / total):
         return math.inf
     # Noise leaves a like residual in every patch, and a change of anatomy a large one in some.
     residual = residual[energy >= 0.2 * energy.mean()]
@@ -136,7 +139,7 @@ def _unlike_coils(images: np.ndarray, *, aliased: bool, streaked: bool) -> float
     # Wrapping and streaks break the rule, but little except coils differs so in phase and in shading.
     if not same_phase and shading > (0.04 if streaked else 0.12):
         return unlike / (1 + unlike) / (_DOUBT if streaked else 1)
-    return unlike
+    return min(unlike, 0.9 if shading > 0.07 else 1.4) if streaked and shading > 0.03 else unlike
 
 
 def _like_frames(magnitudes: np.ndarray) -> float:
