@@ -6,11 +6,10 @@ import numpy as np
 _STRAIGHT = 0.03
 # The share of the signal that may lie outside a field of view. More would alias; less is lost in ringing.
 _SPILL = 0.004
-# The share of the mean power that half of an image's border may have and still be background.
-_EMPTY_BORDER = 0.15
 # The fields of view that are tried for a spiral, as multiples of that of its turns.
-_FIELDS = (1, 1.5, 2, 3, 4)
-_COARSE = 48
+_FIELDS = (1, 2, 3, 4)
+# They are judged within this radius, in cycles per field of view, and may leave this share of the power there.
+_CENTRE, _MISFIT = 3, 1e-4
 
 
 def lattice_steps(points: np.ndarray) -> list[float | None]:
@@ -57,16 +56,8 @@ def nyquist_spacing(points: np.ndarray, samples: np.ndarray | None) -> tuple[flo
         return step, "the spacing along the spokes"
     gap = _gap_between_turns(points) if points.shape[-1] == 2 else None
     if gap is not None:
-        if samples is None:
-            return gap, "the spacing of the spiral's turns"
-        # A spiral that is denser at its centre shows there how large the object is.
-        for wider in _FIELDS:
-            border = _border_power(points * wider / gap, samples)
-            if np.median(border) < _EMPTY_BORDER:
-                # An object that touches the border looks much like one that is aliased.
-                basis = "the spacing of the spiral's turns" if wider == 1 else "the object's extent"
-                return gap / wider, basis if border.mean() < 2 * _EMPTY_BORDER else ""
-        return float(np.clip(step, gap / _FIELDS[-1], gap)), ""
+        wider = 1.0 if samples is None or step > 0.8 * gap else _object_width(points / gap, samples)
+        return gap / wider, "the spacing of the spiral's turns" if wider == 1 else ""
     reach = float(np.abs(points).max())
     bends = np.linalg.norm(np.diff(points, 2, axis=1), axis=-1)
     if bends.size and np.median(bends) < 0.5 * step:
@@ -105,15 +96,24 @@ def _gap_between_turns(points: np.ndarray) -> float | None:
     return float(np.percentile(gaps, 95))
 
 
-def _border_power(points: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    """The power along the border of the field of view, relative to the mean inside it."""
-    # Crude density weights leave a smooth haze, so only detail is looked at.
-    detail = samples * np.minimum(np.linalg.norm(points, axis=-1) / 8, 1) ** 2
-    power = np.sum(np.abs(coarse_images(points, detail, _COARSE)) ** 2, axis=0)
-    # Beyond the inscribed circle even a fully sampled spiral aliases.
-    offsets = np.arange(_COARSE) - _COARSE // 2
-    radius = np.hypot(*np.meshgrid(offsets, offsets)) / (_COARSE / 2)
-    return power[(radius > 0.92) & (radius <= 1)] / (power[radius <= 1].mean() or 1)
+def _object_width(points: np.ndarray, samples: np.ndarray) -> float:
+    """How many fields of view the object needs, for points in cycles per field of view.
+
+    Leaving arms out widens the turns, but the centre stays dense, and too small an image cannot fit it.
+    """
+    flat = points.reshape(-1, 2)
+    central = np.flatnonzero(np.hypot(*flat.T) < _CENTRE)
+    central = central[:: len(central) // 400 + 1]
+    offsets, values = flat[central, None] - flat[central], samples.reshape(len(samples), -1)[:, central]
+    misfit = {}
+    for fields in _FIELDS:
+        strengths, modes = np.linalg.eigh(np.sinc(fields * offsets).prod(axis=-1))
+        unexplained = modes[:, strengths < 1e-3 * strengths.max(initial=0)]
+        if unexplained.shape[1] >= 8:
+            misfit[fields] = float(np.mean(np.abs(values @ unexplained) ** 2))
+    # What even the widest leaves is noise.
+    allowed = max(3 * min(misfit.values(), default=0), _MISFIT * float(np.mean(np.abs(values) ** 2)))
+    return next((fields for fields in misfit if misfit[fields] <= allowed), 1)
 
 
 def coarse_images(points: np.ndarray, samples: np.ndarray, size: int) -> np.ndarray:

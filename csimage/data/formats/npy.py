@@ -7,8 +7,8 @@ from typing import IO
 import numpy as np
 
 from csimage.data.faults import DamageError
-from csimage.data.stored import Stored, as_complex, in_file, number_type
 from csimage.data.placement import Placement
+from csimage.data.stored import Stored, as_complex, in_file, number_type
 from csimage.errors import InputError
 
 
