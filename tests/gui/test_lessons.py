@@ -17,7 +17,7 @@ GAINS = {
     "partial fourier": 4,
     "coils": 6,
     "spokes": 4,
-    "frames": 3,
+    "frames": 8,
 }
 
 

@@ -71,7 +71,13 @@ def scores(run: Run) -> str:
         return "solving…"
     if run.scan.reference is None:
         if run.job.options.method == "l2":
-            return "zero filling" if run.scan.trajectory is None else "least squares"
+            return (
+                "zero filling"
+                if run.scan.trajectory is None
+                else "least squares"
+                if run.result
+                else "gridding"
+            )
         return f"{run.iteration} iterations" if run.iteration else "direct"
     if run.scores is None:
         return "…"

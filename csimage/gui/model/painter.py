@@ -148,11 +148,8 @@ class Painter:
     def _result(self, run: Run, role: str, title: str) -> Picture:
         if self._view == "error" and run.scan.reference is not None:
             return self._error(run, role, title)
-        plain = (
-            run.result is not None
-            and run.result.stop_reason == "direct"
-            and not np.iscomplexobj(run.result.image)
-        )
+        direct = run.job.options.method == "l2" or (run.result and run.result.stop_reason == "direct")
+        plain = direct and run.image is not None and not np.iscomplexobj(run.image)
         return self._image(role, title, captions.scores(run), run.image, run.scan if plain else None)
 
     def _error(self, run: Run, role: str, title: str) -> Picture:

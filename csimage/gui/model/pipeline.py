@@ -13,10 +13,12 @@ from csimage.gui.model.scene import Run, Scene
 from csimage.gui.model.selection import read_selection
 from csimage.gui.model.setup import Setup, pattern_of
 from csimage.gui.model.worker import Worker
+from csimage.imaging.grid import crop_to
 from csimage.imaging.metrics import Scores, SliceError, combine, score
 from csimage.imaging.pipeline import reconstruct_scan
 from csimage.imaging.result import Progress
 from csimage.imaging.sampling import Sampling
+from csimage.imaging.scan import adjoint_image
 from csimage.imaging.uncertainty import error_of
 from csimage.jobs import advice
 
@@ -68,18 +70,25 @@ class Pipeline:
         return self._scene is not None and self._scene.setup is setup
 
     def run(self, setup: Setup) -> None:
-        """Compute until the scene is finished or superseded. The baselines come first, being quick."""
+        """Compute until the scene is finished or superseded.
+
+        Zero filling comes first, being quick. Off the grid min-ℓ2 is not, so gridding stands in for it until
+        the method has shown its first iterate.
+        """
         self._announce("Sampling…")
         self._scene = self._plan(setup)
-        waiting = [(index, run) for index, run in enumerate(self.scene.runs) if run.result is None][::-1]
-        for index, run in waiting:
-            if run.job.options.method == "l2":
-                self._put(index, _quickly_scored(_solved(run)))
-        for index, run in waiting:
-            if run.job.options.method != "l2":
-                self._solve(index)
-                if self._worker.superseded:
-                    return
+        if self.scene.main.scan.acquisition.is_orthogonal:
+            self._solve_baselines()
+        for index, run in self._waiting(baselines=True):
+            self._put(
+                index,
+                _quickly_scored(replace(run, image=crop_to(adjoint_image(run.scan), run.scan.image_shape))),
+            )
+        for index, _ in self._waiting(baselines=False):
+            self._solve(index)
+            if self._worker.superseded:
+                return
+        self._solve_baselines()
         self._publish()
         self._score()
         if not self._worker.superseded:
@@ -122,6 +131,15 @@ class Pipeline:
                     last, replace(main, estimated=True, estimate=None if self._worker.must_stop else estimate)
                 )
                 self._publish()
+
+    def _waiting(self, *, baselines: bool) -> list[tuple[int, Run]]:
+        """The runs of min-ℓ2, or else the others, that have not ended: the main one first."""
+        unended = [(index, run) for index, run in enumerate(self.scene.runs) if run.result is None]
+        return [(index, run) for index, run in unended[::-1] if (run.job.options.method == "l2") == baselines]
+
+    def _solve_baselines(self) -> None:
+        for index, run in self._waiting(baselines=True):
+            self._put(index, _quickly_scored(_solved(run)))
 
     def _publish(self) -> None:
         self.sound = self.scene
@@ -196,7 +214,9 @@ class Pipeline:
                 self._put(index, _quickly_scored(latest))
                 self._publish()
                 next_picture = now + max(_PICTURE_SECONDS, _SOLVER_TIME_RATIO * (time.perf_counter() - now))
-                if now >= next_scores and not first:
+                if not (first or self._worker.must_stop):
+                    self._solve_baselines()
+                if (now := time.perf_counter()) >= next_scores and not first:
                     self._score()
                     next_scores = now + _SOLVER_TIME_RATIO * (time.perf_counter() - now)
             return self._worker.must_stop
