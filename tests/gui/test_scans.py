@@ -3,6 +3,7 @@
 import nibabel
 import numpy as np
 from PIL import Image
+from PyQt6.QtCore import Qt
 
 import csimage as cs
 from csimage.jobs.reading import Reading
@@ -119,3 +120,14 @@ def test_a_real_radial_scan_opens_on_auto(start, real_data):
     user = start(next(real_data.glob("radial-heart/*.mat")))
     assert not user.session.notices.problem and user.main.result.method == "auto"
     assert user.sampling.numbers["readouts"].value == 25 and not user.sampling.pattern.isVisible()
+
+
+def test_space_plays_unless_a_button_has_the_keyboard(film_user):
+    user, play = film_user, film_user.window.commands["play"]
+    user.window.activateWindow()
+    user.until(user.window.isActiveWindow)
+    user.window.controls.more.setFocus()
+    user.press(Qt.Key.Key_Space)
+    assert user.window.controls.more.isChecked() and not play.isChecked()
+    user.qtbot.keyClick(user.panes["result"].canvas, Qt.Key.Key_Space)
+    assert play.isChecked()

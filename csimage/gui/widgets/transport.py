@@ -35,6 +35,7 @@ class Transport(QFrame):
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._advance)
         self._shown: object = None
+        self._overdue = False
         self.frame.changed.connect(self._seek)
         self.coil.changed.connect(lambda coil: session.display.change(coil=max(coil, 0)))
 
@@ -66,6 +67,9 @@ class Transport(QFrame):
             seconds = setup.volume.geometry and setup.volume.geometry.frame_time
             rate = 1 / seconds if seconds else frames  # as filmed, or else once through in a second
             self._timer.start(int(1000 / min(max(rate, _SLOWEST), _FASTEST)))
+            self._overdue = False
+        elif self._overdue:
+            self._advance()
 
     def step(self, step: int) -> None:
         """Go on or back so many frames, round the end."""
@@ -81,5 +85,7 @@ class Transport(QFrame):
         """No frame is skipped: the film waits for each to be drawn, or if it is solved alone, to be solved."""
         session, screen = self._session, self._session.display.screen
         drawn = screen is not None and screen.look.index == session.display.look.index
-        if screen and drawn and (screen.scene.selection.coupled.is_joined or session.settled):
+        shown = screen and drawn and (screen.scene.selection.coupled.is_joined or session.settled)
+        self._overdue = not shown
+        if shown:
             self.step(1)

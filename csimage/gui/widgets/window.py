@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PyQt6.QtCore import QByteArray, QEvent, QSize, Qt, QTimer
+from PyQt6.QtCore import QByteArray, QEvent, QObject, QSize, Qt, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication, QKeyEvent
 from PyQt6.QtWidgets import QAbstractButton, QFrame, QMainWindow, QScrollArea, QWidget
 
@@ -24,8 +24,9 @@ from csimage.jobs.reading import Reading
 
 _FIRST_SIZE = QSize(1440, 900)
 _PANEL_WIDTH = 236
-# Plots cost more to draw than pictures do, so during a run they follow a little behind.
-_PLOT_DELAY_MS = 70
+# Plots cost more to draw than pictures do, so during a run or a film they follow a little behind.
+_PLOT_DELAY_MS, _FILM_PLOT_DELAY_MS = 70, 200
+_SPACE_AS_SHORTCUT = (QEvent.Type.ShortcutOverride, Qt.Key.Key_Space)
 
 
 def _side_panel(content: QWidget) -> QScrollArea:
@@ -94,6 +95,8 @@ class MainWindow(QMainWindow):
         }
         for name, command in own.items():
             self.commands[name].triggered.connect(lambda _, command=command: command())
+        for button in self.findChildren(QAbstractButton):
+            button.installEventFilter(self)
         self.controls.rearranged.connect(self._notify)
         self.stage.pointed.connect(self.inspector.point)
         if hints := QGuiApplication.styleHints():
@@ -125,10 +128,11 @@ class MainWindow(QMainWindow):
         # Qt hands the keyboard from a widget that hides to the next, which may be a box that takes every key.
         if focused is None or focused is not self.focusWidget() or not focused.isVisibleTo(self):
             self.stage.take_focus()
-        if not (self.session.busy or self.commands["play"].isChecked()):
+        playing = self.commands["play"].isChecked()
+        if not (self.session.busy or playing):
             self._refresh_inspector()
         elif not self._plots_due.isActive():
-            self._plots_due.start(_PLOT_DELAY_MS)
+            self._plots_due.start(_FILM_PLOT_DELAY_MS if playing else _PLOT_DELAY_MS)
         if self.isVisible():
             self.transfers.ask_any_question()
 
@@ -164,13 +168,12 @@ class MainWindow(QMainWindow):
     def _follow_desktop(self) -> None:
         self._set_theme(self.preferences.theme)
 
-    def event(self, event: QEvent | None) -> bool:
-        if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.ShortcutOverride:
-            # Space plays the film, unless it is meant for a button that has the keyboard.
-            if event.key() == Qt.Key.Key_Space and isinstance(self.focusWidget(), QAbstractButton):
-                event.accept()
-                return True
-        return super().event(event)
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        """Space plays the film, unless it is meant for a button that has the keyboard."""
+        if isinstance(event, QKeyEvent) and (event.type(), event.key()) == _SPACE_AS_SHORTCUT:
+            event.accept()
+            return True
+        return False
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         """Enter in a number's box comes here next, and gives the keyboard back to the pictures."""
