@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -46,25 +46,27 @@ class Case:
         return cs.simulate(source, Sampling(readouts=self.readouts).kept_readouts(source))
 
 
-def _with_reference(scan: cs.Scan, size: int) -> cs.Scan:
-    """The middle of a real scan's k-space, where all its readouts together are enough for a plain image."""
+def _with_reference(scan: cs.Scan, weights: np.ndarray, size: int) -> cs.Scan:
+    """The middle of a real scan's k-space. Its reference is all its readouts, gridded with `weights`."""
     assert scan.trajectory is not None
     inside = (np.linalg.norm(scan.trajectory, axis=-1) < size / 2 + 0.01).all(axis=0)
-    samples, points = scan.by_coil[..., inside], scan.trajectory[:, inside]
-    whole = cs.Scan.from_samples(samples, points, (size, size))
-    return cs.Scan.from_samples(
-        samples, points, (size, size), reference=cs.reconstruct(whole, method="l2").image
-    )
+    whole = cs.Scan.from_samples(scan.by_coil[..., inside], scan.trajectory[:, inside], (size, size))
+    transform = whole.acquisition.transform(whole.coils)
+    images = transform.H @ (whole.kspace * weights[:, inside])
+    plain = np.linalg.norm(whole.acquisition.least_squares(whole.kspace), axis=0)
+    gridded, where = np.linalg.norm(images, axis=0), rivals.object_of(plain)
+    return replace(whole, reference=gridded * (plain[where].sum() / gridded[where].sum()))
 
 
 def real_spokes() -> cs.Scan:
-    return _with_reference(cs.load(sources.DATA / "pulseq-radial" / "radial.dat", slice=0), 160)
+    scan = cs.load(sources.DATA / "pulseq-radial" / "radial.dat", slice=0)
+    return _with_reference(scan, np.maximum(np.linalg.norm(scan.trajectory, axis=-1), 0.2), 160)
 
 
 def real_spiral() -> cs.Scan:
     folder = sources.DATA / "spiral-phantom"
     scan = cs.load(folder / "acrph_noncart_ksp.mat", trajectory=folder / "ktraj_noncart.npy", fov=0.384)
-    return _with_reference(scan, 96)
+    return _with_reference(scan, np.load(folder / "ktraj_noncart_dcf.npy").real.reshape(-1, 54).T, 128)
 
 
 _brain = partial(sources.sample, "brain", 2)

@@ -59,6 +59,8 @@ def numeric_array(name: str, values: Any) -> np.ndarray:
         raise InputError(f"{name} must be an array of numbers, not {type(values).__name__} of {array.dtype}")
     if array.size == 0:
         raise InputError(f"{name} is empty (shape {array.shape}): give at least one value")
+    if isinstance(getattr(values, "mask", None), np.ndarray) and np.ma.is_masked(values):
+        array = np.where(values.mask, np.nan, array)  # a masked entry is a missing one
     if array.dtype.kind == "c":
         return array.astype(np.complex64 if array.dtype.itemsize <= 8 else np.complex128, copy=False)
     single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
@@ -71,7 +73,9 @@ def finite(name: str, array: np.ndarray, cure: str = "replace such values") -> n
     if not good.all():
         where = tuple(int(i) for i in np.unravel_index(np.argmin(good), array.shape))
         count = array.size - np.count_nonzero(good)
-        raise InputError(f"{name} has NaN or infinity at index {where} ({count} in all): {cure}")
+        raise InputError(
+            f"{name} has NaN or infinity (or a masked value) at index {where} ({count} in all): {cure}"
+        )
     return array
 
 

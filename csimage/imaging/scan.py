@@ -108,8 +108,8 @@ class Scan:
         memory.check_fits(shape, len(values) if values.ndim > len(leading) else 1, off_grid=True)
         if (reach := abs(points).max()) < min(_LEAST_REACH * max(shape[-ndim:]) / 2, np.pi + 0.1):
             doubt = (
-                f"the trajectory reaches only ±{reach:.3g} of the ±{max(shape[-ndim:]) / 2:g} that this image "
-                "needs, so it will be a blur: give coordinates in cycles per field of view"
+                f"the trajectory reaches only ±{reach:.3g} of ±{max(shape[-ndim:]) / 2:g}, "
+                "so the image will be a blur: give coordinates in cycles per field of view"
             )
             known["warnings"] = (*known.get("warnings", ()), doubt)
         kept = np.ones(leading, bool) if measured is None else checks.broadcast_mask(measured, leading)

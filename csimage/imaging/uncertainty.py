@@ -7,7 +7,7 @@ measured. How far its reconstruction then strays shows how far the first one may
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from csimage.imaging.scan import Scan
 from csimage.imaging.simulation import with_noise
 from csimage.imaging.volume import Volume
 from csimage.threads import one_blas_thread
+
+if TYPE_CHECKING:
+    from csimage.imaging.acquisition.base import Acquisition
 
 BLIND_SPOT = (
     "The estimate cannot see a feature that left no trace in the samples, nor faults in the samples "
@@ -149,7 +152,11 @@ def _coil_images(scan: Scan, image: np.ndarray, given: Any) -> tuple[np.ndarray,
     if given is not None or scan.coils == 1:
         maps = np.ones((1, *acquisition.frame_shape)) if given is None else checked_maps(given, scan)[0]
         images = np.einsum("c...,...->c...", maps, whole)
-    elif not scan.is_full and (coils := CoilArray.of(scan, None)).maps is not None and coils.compression:
+    elif (
+        not scan.is_full
+        and (coils := CoilArray.of(scan, None, complete=True)).maps is not None
+        and coils.compression
+    ):
         # A result has the coils' root sum of squares, and the phase of the first virtual coil.
         maps = mixed(coils.compression.backward, coils.maps[0]) * np.exp(-1j * np.angle(coils.maps[0, 0]))
         images = np.einsum("c...,...->c...", maps / np.maximum(root_sum_of_squares(maps), 1e-6), whole)
@@ -158,4 +165,14 @@ def _coil_images(scan: Scan, image: np.ndarray, given: Any) -> tuple[np.ndarray,
         images *= abs(whole) / np.maximum(root_sum_of_squares(images), np.finfo(images.dtype).tiny)
     images = images.astype(scan.kspace.dtype)
     images += acquisition.adjoint(scan.by_coil - acquisition.transform(len(images)).forward(images))
-    return images, estimate_noise(scan.by_coil, acquisition)
+    noise = estimate_noise(scan.by_coil, acquisition)
+    return images, noise if scan.coils > 1 else min(noise, _noise_in_flat_parts(images[0], acquisition))
+
+
+def _noise_in_flat_parts(image: np.ndarray, acquisition: "Acquisition") -> float:
+    """One coil's outer samples mix noise with detail, but the flatter half of its image holds noise alone."""
+    spectrum = acquisition.noise_spectrum.reshape(-1, *image.shape[-2:]).mean(axis=0)
+    down, across = (4 * np.sin(np.pi * (np.arange(n) - n // 2) / n) ** 2 for n in spectrum.shape)
+    gain = float(down @ spectrum @ across) / spectrum.size
+    rough = abs(np.diff(np.diff(image, axis=-1), axis=-2))
+    return float(np.median(rough)) / math.sqrt(math.log(2) * gain) if gain and rough.size else math.inf

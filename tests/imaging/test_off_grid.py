@@ -10,7 +10,7 @@ from csimage.imaging.simulation import coil_maps
 from csimage.operators import NonuniformFourier
 from tests.support import centred_fft, direct_sum_matrix, psnr
 
-BRAIN = cs.data.sample("brain")[::4, ::4].astype(np.float32)
+BRAIN = cs.data.sample("brain").reshape(64, 4, 64, 4).mean(axis=(1, 3)).astype(np.float32)
 
 
 def test_simulation_is_the_direct_sum_through_the_coils():
@@ -75,7 +75,7 @@ def test_samples_outside_the_mask_are_never_read():
     scan = cs.simulate(BRAIN[::2, ::2], trajectory=cs.trajectories.radial((32, 32), 24), noise=0.01)
     kept = (np.arange(24) < 17)[:, None]
     spoilt = cs.reconstruct(np.where(kept, scan.kspace, np.nan), kept, trajectory=scan.trajectory, shape=32)
-    assert psnr(spoilt.image, cs.reconstruct(scan, kept).image) > 60
+    np.testing.assert_allclose(spoilt.image, cs.reconstruct(scan, kept).image, atol=1e-3)
 
 
 def test_a_series_has_a_trajectory_for_each_frame_in_any_order_of_axes():

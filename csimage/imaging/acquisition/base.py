@@ -20,9 +20,11 @@ class Acquisition(ABC):
         shape: the image's grid, ([t,] [z,] y, x).
         frame_shape: that of one frame, ([z,] y, x).
         frames: how many there are; 1 with no time axis.
+        aliasing: the size of the plain image's aliasing, relative to that of a random mask.
         is_orthogonal: no two samples overlap, so every density weight is 1 and the adjoint fits them all.
     """
 
+    aliasing = 1.0
     is_orthogonal: bool
 
     def __init__(self, shape: tuple[int, ...], image_axes: str, measured: np.ndarray) -> None:
@@ -97,6 +99,10 @@ class Acquisition(ABC):
     @abstractmethod
     def mirrored(self, shift: tuple[int, ...], acquired: np.ndarray | None) -> dict[str, Any]:
         """The attributes of a Scan that samples at shift − k instead of k, and only where `acquired`."""
+
+    def noise_ceiling(self, kspace: np.ndarray) -> float:
+        """The most noise that the first coil can have, by how well its overlapping samples agree."""
+        return math.inf
 
     def model_error(self, data: DataTerm, x: np.ndarray, noise: float) -> float:
         """How far a sample is off for faults of the acquisition, as an estimate `x` shows, beyond `noise`."""

@@ -18,6 +18,7 @@ from csimage.operators.nonuniform import NonuniformFourier
 from csimage.threads import parallel_map
 
 _CALIBRATION_SIDES = (32, 28, 24, 20, 16, 14, 12)
+_LEAST_REDUNDANT = 0.2  # the share of samples that must repeat others, for their misfit to show the noise
 _CENTRAL_SHARE = 0.05  # of the samples: further out, lost detail would pass for the scanner's faults
 _LEAST_COVERED = 0.8  # the share of a calibration block's cells, at its rim, that must hold a sample
 
@@ -25,6 +26,7 @@ _LEAST_COVERED = 0.8  # the share of a calibration block's cells, at its rim, th
 class OffGrid(Acquisition):
     """The points of a ([t,] …, 2 or 3) trajectory, or those of them that `measured` marks."""
 
+    aliasing = 0.35  # the centre, which holds most of the energy, is always fully sampled
     is_orthogonal = False
 
     def __init__(
@@ -147,6 +149,16 @@ class OffGrid(Acquisition):
         moved = gradient_delays.delayed(self.trajectory, delays)
         chosen = {"gradient_delays": [round(float(delay), 3) for delay in delays]}
         return OffGrid(moved, self.shape, self.image_axes, self._measured), chosen
+
+    def noise_ceiling(self, kspace: np.ndarray) -> float:
+        frame = int(self.frame_counts.argmax())
+        sampler, image = self._samplers[frame], np.empty(self.frame_shape, kspace.dtype)
+        redundant = sampler.count - float(sampler.weights.sum())
+        if redundant < _LEAST_REDUNDANT * sampler.count:
+            return math.inf
+        samples = sampler.pack(kspace[0].reshape(self.frames, -1)[frame])
+        sampler.least_squares(samples, image)
+        return sampler.restore(image, samples, 0) / math.sqrt(redundant)
 
     def model_error(self, data: DataTerm, x: np.ndarray, noise: float) -> float:
         """Off-resonance, motion and eddy currents spoil a share of every sample.

@@ -3,6 +3,7 @@
 Images here peak at about 1. The constants were chosen on the development cases of the quality benchmarks.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ _LEAST_THRESHOLD, _THRESHOLD_PER_NOISE = 0.003, 0.8
 _LEAST_MISFIT, _SPARSE_SAMPLING = 0.63, 0.6
 _CLEAN = 0.08  # gain × noise, beyond which more passes through the coils add only time
 _REFINE_AT = (0.4, 0.55, 0.7)  # shares of the schedule: earlier, aliasing would go into the maps
+# A real scan's faults count as noise, and for more than their size, since they add up coherently.
+_JUDGE_AT, _NOISE_PER_ERROR, _MOST_ERROR = 0.4, 3.0, 0.05
 
 
 class Estimate(NamedTuple):
@@ -32,11 +35,13 @@ def estimates(
     prior: Prior, *, noise: float, strength: float, with_maps: Callable[[np.ndarray], DataTerm] | None = None
 ) -> Iterator[Estimate]:
     """`prior.steps` ever better estimates. Given `with_maps`, to make their data term, maps are refined."""
-    data = prior.setting.data
+    data, acquisition = prior.setting.data, prior.setting.acquisition
+    let_in = 1.0 if acquisition.is_orthogonal else math.sqrt(data.step_size)  # a shorter step brings less noise
+    first = prior.first_threshold * acquisition.aliasing
     x = previous = last_move = prior.start()
     # One coil's step lands on the data. Several unfold slowly, but two sets are too ill-posed to hurry.
     most_passes = prior.most_passes if len(data.data) > 1 and len(x) == 1 else 1
-    missing = 1 - float(prior.setting.acquisition.noise_spectrum.mean())
+    missing = 1 - float(acquisition.noise_spectrum.mean())
     least_misfit = _LEAST_MISFIT * min(1.0, strength) * np.clip(missing / _SPARSE_SAMPLING, 0.01, 1).item()
     for index in range(prior.steps):
         if with_maps is not None and index in (round(share * prior.steps) for share in _REFINE_AT):
@@ -45,12 +50,14 @@ def estimates(
             else:
                 old_scale, data = data.scale, with_maps(maps)
                 x, previous = x * (old_scale / data.scale), previous * (old_scale / data.scale)
+        if index == round(_JUDGE_AT * prior.steps):
+            noise = max(noise, min(_MOST_ERROR, _NOISE_PER_ERROR * acquisition.model_error(data, x, noise)))
         guess = x + prior.momentum * (x - previous)
         descent, misfit = data.descent(guess)
         if index > 1:  # the filter cannot explain noise, so what it does explain was detail
             noise = min(noise, misfit / least_misfit)
-        last = strength * max(_LEAST_THRESHOLD, _THRESHOLD_PER_NOISE * noise)
-        threshold = last * max(1.0, prior.first_threshold / last) ** max(0.0, 1 - index / prior.falling_steps)
+        last = strength * max(_LEAST_THRESHOLD, _THRESHOLD_PER_NOISE * noise * let_in)
+        threshold = last * max(1.0, first / last) ** max(0.0, 1 - index / prior.falling_steps)
         move = _preconditioned(data, descent, _passes(threshold, noise, most_passes))
         if index and (share := prior.feedback(index)):
             move += share * last_move
