@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import scipy.ndimage
 
 import csimage as cs
 from benchmarks import rivals, sources
@@ -54,8 +55,10 @@ def _with_reference(scan: cs.Scan, weights: np.ndarray, size: int) -> cs.Scan:
     transform = whole.acquisition.transform(whole.coils)
     images = transform.H @ (whole.kspace * weights[:, inside])
     plain = np.linalg.norm(whole.acquisition.least_squares(whole.kspace), axis=0)
-    gridded, where = np.linalg.norm(images, axis=0), rivals.object_of(plain)
-    return replace(whole, reference=gridded * (plain[where].sum() / gridded[where].sum()))
+    gridded = np.linalg.norm(images, axis=0)
+    parts = scipy.ndimage.label(rivals.object_of(gridded))[0]
+    where = parts == parts[size // 2, size // 2]  # gridding leaves ghosts in the corners, which are no truth
+    return replace(whole, reference=gridded * where * (plain[where].sum() / gridded[where].sum()))
 
 
 def real_spokes() -> cs.Scan:

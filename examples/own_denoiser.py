@@ -8,9 +8,8 @@ import csimage as cs
 
 def denoiser(image: np.ndarray, sigma: float) -> np.ndarray:
     """The image is complex and peaks at about 1; sigma is the noise in each of its two parts."""
-    return denoise_tv_chambolle(image.real, weight=sigma) + 1j * denoise_tv_chambolle(
-        image.imag, weight=sigma
-    )
+    real, imaginary = (denoise_tv_chambolle(part, weight=sigma / 2) for part in (image.real, image.imag))
+    return real + 1j * imaginary
 
 
 brain = cs.data.sample("brain")[::2, ::2]

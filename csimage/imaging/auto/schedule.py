@@ -20,7 +20,7 @@ _LEAST_MISFIT, _SPARSE_SAMPLING = 0.63, 0.6
 _CLEAN = 0.08  # gain × noise, beyond which more passes through the coils add only time
 _REFINE_AT = (0.4, 0.55, 0.7)  # shares of the schedule: earlier, aliasing would go into the maps
 # A real scan's faults count as noise, and for more than their size, since they add up coherently.
-_JUDGE_AT, _NOISE_PER_ERROR, _MOST_ERROR = 0.4, 3.0, 0.05
+_JUDGE_AT, _NOISE_PER_ERROR, _MOST_ERROR = 0.4, 2.0, 0.035
 
 
 class Estimate(NamedTuple):
@@ -36,7 +36,9 @@ def estimates(
 ) -> Iterator[Estimate]:
     """`prior.steps` ever better estimates. Given `with_maps`, to make their data term, maps are refined."""
     data, acquisition = prior.setting.data, prior.setting.acquisition
-    let_in = 1.0 if acquisition.is_orthogonal else math.sqrt(data.step_size)  # a shorter step brings less noise
+    let_in = (
+        1.0 if acquisition.is_orthogonal else math.sqrt(data.step_size)
+    )  # a shorter step brings less noise
     first = prior.first_threshold * acquisition.aliasing
     x = previous = last_move = prior.start()
     # One coil's step lands on the data. Several unfold slowly, but two sets are too ill-posed to hurry.
