@@ -20,9 +20,9 @@ from csimage.engine.problem import Problem, State, inner, length
 from csimage.operators.gram import Gram
 
 # benchmarks/solvers.py counts the iterations that these were chosen by.
-_INNER_ITERATIONS = 4  # with fewer, momentum builds up the proximal step's error
-_INNER_STEP, _RELAXATION = 2.0, 1.7  # the step is a multiple of the typical threshold
-_SHRINK, _MARGIN = 0.98, 1.2  # the metric shrinks slowly, but stays this far above the curvature met
+_INNER_ITERATIONS = 6  # with fewer, momentum builds up the proximal step's error
+_INNER_STEP, _RELAXATION = 2.0, 1.5  # the step is a multiple of λ / density, between its median and peak
+_SHRINK, _MARGIN = 0.98, 1.1  # the metric shrinks slowly, but stays this far above the curvature met
 _EPOCH = 5  # iterations between estimates of the gap
 _PROVE_EVERY = 10  # a proof costs about as much as ten iterations; it waits until the gap is so much smaller
 _LONGEST_DRIFT = 150  # iterations, after which the running values are replaced in any case
@@ -55,6 +55,7 @@ class _Iteration:
         )
         self.descent_k, self.power = basis.transform(problem.adjoint(problem.data)), problem.data_norm**2
         self.image_size = length(self.descent_k / self._density) / math.sqrt(self.x.size)
+        self._step_per_lam = _INNER_STEP / (self.typical_density**0.85 * self._density.max() ** 0.15)
         self.inner = Splitting(problem, self._fit, problem.zeros(), 1.0)
         self._scale, self._acceleration, self._momentum = 1.0, 1.0, 0.0
 
@@ -66,14 +67,13 @@ class _Iteration:
 
     def step(self, lam: float) -> float:
         """Returns P(x)."""
-        self.inner.set_step(_INNER_STEP * lam / self.typical_density, least_ratio=0)
-        metric, weight = self._scale * self._density, self.inner.step / lam
-        self._gain = 1 / (weight * metric + self._spectrum)
-        start_k = self._x_k + self._momentum * self._motion_k
-        self._offset_k = metric * start_k
-        self._offset_k += self.descent_k
-        self._offset_k += self._momentum * self._change_k
-        self._offset_k *= weight * self._gain
+        metric, start_k = self._scale * self._density, self._x_k + self._momentum * self._motion_k
+        target_k = metric * start_k
+        target_k += self.descent_k
+        target_k += self._momentum * self._change_k
+        self.inner.set_step(self._step_per_lam * lam, least_ratio=0)
+        self._gain = 1 / (self._step_per_lam * metric + self._spectrum)
+        self._offset_k = np.multiply(target_k, self._step_per_lam * self._gain, out=target_k)
         for _ in range(_INNER_ITERATIONS):
             penalty, _ = self.inner.iterate(_RELAXATION, 1.0)
 
