@@ -29,13 +29,24 @@ _LONGEST_DRIFT = 150  # iterations, after which the running values are replaced 
 _FUTILE = 1000  # if λ falls by this factor and the misfit is no nearer to ε, no image is taken to meet it
 # λ falls from a threshold of this share of the image's root mean square. A small one from the start would be
 # slow to clear what the first steps put between the samples.
-_FIRST_THRESHOLD, _DECAY = 0.3, 0.9
+_FIRST_THRESHOLD, _DECAY = 0.1, 0.9
 
 
 def metric_basis(problem: Problem) -> Gram | None:
     """G, in a basis that also makes the sampling density diagonal; None if there is none."""
     axes, gram = problem.operator._off_grid_axes(), problem.gram
     return gram.plus(Gram(gram.shape, 0.0, dict.fromkeys(axes, 0.0)), 1.0) if axes and gram else None
+
+
+def _gridded(problem: Problem) -> np.ndarray:
+    """The density-weighted adjoint, at the scale that fits best: a start that is already a picture."""
+    operator, found = problem.operator, problem.operator._density_weights()
+    weights = np.float32(1) if found is None else found.astype(np.float32)
+    x = operator.adjoint(problem.data.astype(np.complex64) * weights)
+    if problem.real:
+        x.imag = 0
+    samples = operator.forward(x)
+    return x.astype(complex) * (inner(x, x) / (inner(samples, samples * weights) or 1.0))
 
 
 class _Iteration:
@@ -50,13 +61,12 @@ class _Iteration:
         self._problem, self._basis, self._spectrum = problem, basis, basis.spectrum()
         self._density = sampling_density(problem.operator)
         self.typical_density = float(np.median(self._density))
-        self.x, self._x_k, self._fitted_k, self._motion_k, self._change_k = (
-            problem.zeros() for _ in range(5)
-        )
-        self.descent_k, self.power = basis.transform(problem.adjoint(problem.data)), problem.data_norm**2
-        self.image_size = length(self.descent_k / self._density) / math.sqrt(self.x.size)
+        self.x = _gridded(problem)
+        self._x_k = basis.transform(self.x.copy())
+        self._fitted_k, self._motion_k, self._change_k = (problem.zeros() for _ in range(3))
+        self.exact()
         self._step_per_lam = _INNER_STEP / (self.typical_density**0.85 * self._density.max() ** 0.15)
-        self.inner = Splitting(problem, self._fit, problem.zeros(), 1.0)
+        self.inner = Splitting(problem, self._fit, self.x.copy(), 1.0)
         self._scale, self._acceleration, self._momentum = 1.0, 1.0, 0.0
 
     def _fit(self, x: np.ndarray, _step: float, _newest: float) -> None:
@@ -148,7 +158,7 @@ def preconditioned(problem: Problem, basis: Gram) -> Iterator[State]:
     search = None if epsilon is None else _WeightSearch(problem, epsilon)
     rms = max(epsilon or 0.0, problem.data_norm / 1000) / math.sqrt(problem.data.size)
     lam = problem.lam or rms * math.sqrt(run.typical_density)
-    first_lam = _FIRST_THRESHOLD * run.typical_density * run.image_size
+    first_lam = _FIRST_THRESHOLD * run.typical_density * length(run.x) / math.sqrt(run.x.size)
     bound, dual, penalty, proven_gap, proven_at = 0.0, np.zeros_like(problem.data), 0.0, 1.0, 0
 
     def state(*, proven: bool) -> State:

@@ -65,6 +65,10 @@ class Operator(ABC):
         """The negative axes of a nonuniform FFT, which is exact only in double precision."""
         return ()
 
+    def _density_weights(self) -> np.ndarray | None:
+        """Weights on the output that bring AᴴWA near a projection, if it has any."""
+        return None
+
     def _normal(self, x: np.ndarray) -> np.ndarray:
         """AᴴAx by the fastest way, which may be approximate."""
         return self.adjoint(self.forward(x))
@@ -207,6 +211,9 @@ class Composition(Operator):
     def _off_grid_axes(self) -> tuple[int, ...]:
         outer = tuple(axis for axis in self.outer._off_grid_axes() if -axis <= len(self.input_shape))
         return self.inner._off_grid_axes() or outer
+
+    def _density_weights(self) -> np.ndarray | None:
+        return (self.outer if self.outer._off_grid_axes() else self.inner)._density_weights()
 
     def _normal(self, x: np.ndarray) -> np.ndarray:
         return self.inner.adjoint(self.outer._normal(self.inner.forward(x)))
