@@ -10,9 +10,10 @@ from csimage.simd import aligned_zeros, floats
 from csimage.threads import parallel_map
 
 _SPACING, _MEMBERS, _REACH = 4, 8, 9
+_GROUP_SPACING = 4
 # Moving every patch a little between calls spreads the patches' edges over the image.
 _SHIFTS = ((0, 0), (2, 2), (1, -1), (-1, 1), (0, 2), (2, 0), (1, 1), (-1, -1))
-_LEAST_BAND = 2 * _REACH + SIZE + _SPACING + 2
+_LEAST_BAND = 2 * _REACH + SIZE + 6 + 2
 _NO_PILOT = np.zeros(0, np.float32)
 
 
@@ -34,11 +35,11 @@ class PatchFilter:
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._shape, self._shifts = shape, cycle(_SHIFTS)
         self._totals = aligned_zeros((2, 2, 2 * shape[0] * shape[1]), np.float32)  # parity, sums or weights
-        self._bands = self._groups_of(1)
+        self._bands = self._groups_of(1, _SPACING)
         self._scratch = aligned_zeros((len(self._bands), 2 * _MEMBERS * PATCH), np.float32)
 
-    def _groups_of(self, members: int) -> list[np.ndarray]:
-        rows, columns = (np.array([*range(0, n - SIZE, _SPACING), n - SIZE]) for n in self._shape)
+    def _groups_of(self, members: int, spacing: int) -> list[np.ndarray]:
+        rows, columns = (np.array([*range(0, n - SIZE, spacing), n - SIZE]) for n in self._shape)
         groups = np.zeros((len(rows), len(columns), members, 2), np.int32)
         groups[..., 0, 0], groups[..., 0, 1] = rows[:, None], columns
         bands = min(len(rows), max(2, self._shape[0] // _LEAST_BAND // 2 * 2))
@@ -46,7 +47,7 @@ class PatchFilter:
 
     def group_by(self, guide: np.ndarray) -> None:
         """From now on, filter each patch together with those nearby that are most like it in `guide`."""
-        self._bands = self._groups_of(_MEMBERS)
+        self._bands = self._groups_of(_MEMBERS, _GROUP_SPACING)
 
         def match(band: np.ndarray) -> None:
             kernels.match_patches(floats(guide), self._shape[1], band, _REACH, np.empty(_MEMBERS, np.float32))

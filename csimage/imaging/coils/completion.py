@@ -16,11 +16,11 @@ from csimage.imaging.grid import middle, norm
 from csimage.operators.fft import fft_in_place, recentre, uncentre
 
 # By the number of axes: the side of the block that is fitted, and of its middle, where the fit is kept.
-_FITTED_SIDE, _KEPT_SIDE = {2: 48, 3: 24}, {2: 24, 3: 16}
-_NEWTON_STEPS, _DAMPING_FALL = 14, 2.5  # a lower last damping fills wider gaps, with more noise
-_INNER_STEPS, _INNER_TOLERANCE = 30, 1e-3
+_FITTED_SIDE, _KEPT_SIDE = {2: 40, 3: 24}, {2: 24, 3: 16}
+_NEWTON_STEPS, _DAMPING_FALL = 22, 1.8  # a lower last damping fills wider gaps, with more noise
+_INNER_STEPS, _INNER_TOLERANCE = 50, 1e-3
 # The maps' correlation length as a share of the field of view: longer resists aliasing, and blurs them.
-_MAP_LENGTH, _MAP_TERMS = 0.4, 14
+_MAP_LENGTH, _MAP_TERMS = 0.38, 14
 
 
 def can_complete(known: np.ndarray) -> bool:
