@@ -48,10 +48,12 @@ class CoilArray:
         acquisition: Acquisition | None = None,
         *,
         complete: bool = False,
+        sets: int = 2,
     ) -> "CoilArray":
         """Whiten, compress and calibrate. Given maps leave the coils, and so the program, as stated.
 
         With `complete`, gaps in the middle of k-space are filled where too little of it is fully sampled.
+        At most `sets` sets of maps are estimated.
         """
         kspace, acquisition = scan.by_coil, acquisition or scan.acquisition
         if maps is not None:
@@ -79,6 +81,7 @@ class CoilArray:
         if found is None:
             reason = _NO_SIGNAL if fills or (known.ndim == 2 and has_room(centre, known)) else _NO_ROOM
             return cls(kspace, None, noise, compression, choices, warnings=(reason,) if kspace.any() else ())
+        found = Calibration(found.maps[:sets], found.size)
         choices |= {"map_sets": len(found.maps), "calibration": list(found.size)}
         notes = [f"coil maps were estimated from the middle {checks.size_text(found.size)} of k-space"]
         if fills:
