@@ -146,7 +146,7 @@ def quality(cases: Sequence[Case] = REPORTED) -> None:
     for case in cases:
         scan = case.scan()
         ours = rivals.object_psnr(cs.reconstruct(scan).image, scan.reference)
-        bart = rivals.remembered("off-grid", [scan.kspace], partial(tuned_bart, scan))
+        bart = rivals.remembered("off-grid", [scan.kspace, scan.reference], partial(tuned_bart, scan))
         leads.append(ours - bart["psnr"])
         print(f"{case.label:<56}{ours:>7.2f}{bart['psnr']:>7.2f}   {bart['settings']}", flush=True)
     report("mean dB above BART", float(np.mean(leads)), at_least=1.5)

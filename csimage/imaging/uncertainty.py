@@ -5,8 +5,10 @@ measured. How far its reconstruction then strays shows how far the first one may
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,7 +36,10 @@ BLIND_SPOT = (
 
 _SHIFTS = ((1, 1, 1), (-1, -1, 1), (1, -1, -1))  # of the pattern along (z, y, x), one for each run
 _SMOOTHING = 1.0  # pixels: few runs give a grainy map, and more smoothing blurs its edges
-_GAIN = 1.2  # a reconstruction is easier to recover than the truth was
+# A reconstruction is easier to recover than the truth was, the more so the less of it was measured; and no
+# mirrored trajectory reaches the corners of k-space. Chosen on the development cases of benchmarks/trust.py.
+_GAIN_PER_ROOT_ACCELERATION, _GAINS, _OFF_GRID_GAIN = 0.65, (0.9, 1.8), 1.35
+_FOLDING_STEPS = 10  # of CG-SENSE, that share a folded object out between two sets of maps
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -125,7 +130,11 @@ def error_of(
     reference, squares = crop_to(root_sum_of_squares(truth), scan.image_shape) / size, []
     if maps is not None:
         reference /= np.maximum(
-            crop_to(root_sum_of_squares(checked_maps(maps, scan)[0]), image.shape[-2:]), 1e-3
+            crop_to(
+                root_sum_of_squares(checked_maps(maps, scan)[0]),
+                scan.image_shape[scan.image_axes.startswith("t") :],
+            ),
+            1e-3,
         )
     for seed, shift in enumerate(_SHIFTS):
         other = replace(scan, reference=None, **scan.acquisition.mirrored(shift, scan.acquired))
@@ -135,12 +144,15 @@ def error_of(
         if ended:
             break
     widths = (0,) * (image.ndim - 2) + (_SMOOTHING,) * 2
-    powers += _GAIN**2 * scipy.ndimage.gaussian_filter(np.mean(squares, axis=0), widths)
+    gain = np.clip(_GAIN_PER_ROOT_ACCELERATION * math.sqrt(scan.acceleration), *_GAINS)
+    gain *= 1 if scan.acquisition.is_orthogonal else _OFF_GRID_GAIN
+    powers += gain**2 * scipy.ndimage.gaussian_filter(np.mean(squares, axis=0), widths)
     return ErrorEstimate(map=(np.sqrt(powers) * size).astype(image.real.dtype), nrmse=math.sqrt(powers.sum()))
 
 
 def _coil_images(scan: Scan, image: np.ndarray, given: Any) -> tuple[np.ndarray, float]:
     """What each coil saw, by the result and then by its own samples; and the samples' noise."""
+    from csimage.engine.conjugate_gradients import conjugate_gradients
     from csimage.imaging.coils.array import CoilArray
     from csimage.imaging.coils.compression import mixed
     from csimage.imaging.noise import estimate_noise
@@ -158,8 +170,23 @@ def _coil_images(scan: Scan, image: np.ndarray, given: Any) -> tuple[np.ndarray,
         and coils.compression
     ):
         # A result has the coils' root sum of squares, and the phase of the first virtual coil.
-        maps = mixed(coils.compression.backward, coils.maps[0]) * np.exp(-1j * np.angle(coils.maps[0, 0]))
-        images = np.einsum("c...,...->c...", maps / np.maximum(root_sum_of_squares(maps), 1e-6), whole)
+        first = mixed(coils.compression.backward, coils.maps[0])
+        sets = np.zeros((len(coils.maps), *whole.shape), np.complex64)
+        data = acquisition.data_term(coils.maps, coils.kspace)
+        sets[0] = (
+            whole
+            / data.scale
+            * np.exp(-1j * np.angle(coils.maps[0, 0]))
+            / np.maximum(root_sum_of_squares(first), 1e-6)
+        )
+        if len(sets) > 1:
+            deque(
+                islice(conjugate_gradients(data.normal, sets, data.descent(sets)[0]), _FOLDING_STEPS),
+                maxlen=0,
+            )
+        images = (
+            mixed(coils.compression.backward, np.einsum("sc...,s...->c...", coils.maps, sets)) * data.scale
+        )
     else:
         images = acquisition.adjoint(scan.by_coil)
         images *= abs(whole) / np.maximum(root_sum_of_squares(images), np.finfo(images.dtype).tiny)
