@@ -24,12 +24,13 @@ intrinsic: Any = extending.intrinsic  # its declared type counts the typing cont
 LANES = 16
 _INT = ir.IntType(32)
 _FLAGS = ("contract", "nsz")
+_PARTS: dict[np.dtype, np.dtype] = {np.dtype(kind): np.finfo(kind).dtype for kind in (np.complex64, np.complex128)}
 
 
 def floats(array: np.ndarray) -> np.ndarray:
     """A flat real view of a C-contiguous array; complex values appear as (real, imaginary) pairs."""
     assert array.flags.c_contiguous
-    return array.reshape(-1).view(array.real.dtype)
+    return array.ravel().view(_PARTS.get(array.dtype, array.dtype))
 
 
 def aligned_zeros(shape: Sequence[int], dtype: Any) -> np.ndarray:

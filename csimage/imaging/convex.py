@@ -24,7 +24,6 @@ _LAM_PER_NOISE = {"l1": 0.25, "tv": 0.2, "l1+tv": 0.25}
 _LEAST_NOISE = 1e-3
 # Off the grid no image fits exactly, so one coil gets a λ too. Less keeps streaks, and is slow to certify.
 _OFF_GRID_LAM_PER_NOISE, _OFF_GRID_LEAST_NOISE = 0.5, 6e-3
-_LEAST_REDUNDANT = 0.2  # the share of samples that must be redundant for their misfit to measure noise
 _FITTING_STEPS = 30
 
 
@@ -53,7 +52,7 @@ def solve_convex(
     """Run l1, tv or l1+tv. `coils` are the scan's, if they have been prepared already."""
     if scan.coils == 1 and maps is None:
         operator = scan.acquisition.transform()
-        model = _Model(operator, scan.kspace, lambda x: x, lambda: _one_coil_noise(scan, operator))
+        model = _Model(operator, scan.kspace, lambda x: x, lambda: estimate_noise(scan.by_coil, scan.acquisition))
     else:
         model = _coil_model(scan, coils or CoilArray.of(scan, maps))
     weights, chosen = _weights(scan, options, model)
@@ -169,15 +168,3 @@ def _least_misfit(operator: Operator, data: np.ndarray, *, real: bool = False) -
     return refine(
         operator, data, x, real=real, steps=_FITTING_STEPS, preconditioner=density_compensation(operator)
     )
-
-
-def _one_coil_noise(scan: Scan, operator: Operator) -> float:
-    """The outer samples count detail as noise. Where samples overlap, their misfit tells the two apart."""
-    acquisition = scan.acquisition
-    noise = estimate_noise(scan.by_coil, acquisition)
-    redundant = (
-        0.0 if acquisition.is_orthogonal else float((1 - acquisition.density_weights).sum(dtype=float))
-    )
-    if redundant < _LEAST_REDUNDANT * acquisition.count:
-        return noise
-    return min(noise, _least_misfit(operator, scan.kspace) / math.sqrt(redundant))

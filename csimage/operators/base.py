@@ -259,7 +259,7 @@ class KernelOperator(Operator):
     def _run(self, source: np.ndarray, out: np.ndarray, *, adjoint: bool) -> None: ...
 
     def _apply(self, source: np.ndarray, out: np.ndarray | None, *, adjoint: bool) -> np.ndarray:
-        dtype = np.result_type(source, np.complex64)
+        dtype = np.promote_types(source.dtype, np.complex64)
         if out is not None and out.dtype == dtype:
             result = out
         else:

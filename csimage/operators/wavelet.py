@@ -1,7 +1,7 @@
 """The orthonormal wavelet transform."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -18,25 +18,24 @@ _thread = threading.local()
 
 def _scratch(size: int, dtype: np.dtype) -> np.ndarray:
     """Working memory kept by each thread, so that one operator serves many and loops allocate nothing."""
-    from csimage.simd import aligned_zeros
-
     memory = getattr(_thread, "memory", None)
     if memory is None or memory.size < size * dtype.itemsize:
+        from csimage.simd import aligned_zeros
+
         memory = _thread.memory = aligned_zeros([size * dtype.itemsize], np.uint8)
     return memory[: size * dtype.itemsize].view(dtype)
 
 
-def _transform_planes(
-    source: np.ndarray, out: np.ndarray, name: str, plane: tuple[int, ...], levels: int, adjoint: bool
-) -> None:
-    """The whole transform of each plane, or of each row if the plane is one row high."""
+@lru_cache(256)
+def _plane_transform(name: str, dtype: np.dtype, plane: tuple[int, ...], levels: int, adjoint: bool) -> Callable[[np.ndarray, np.ndarray], None]:
+    """From a source to an output: the whole transform of each plane, or of each row if it is one row high."""
     from csimage.operators import wavelet_kernels as kernels
     from csimage.simd import floats
 
-    filters = orthonormal_filters(name).ravel().astype(out.real.dtype)
-    scratch = _scratch(kernels.scratch_size(plane[0], plane[1], filters.size // 2), filters.dtype)
-    transform = kernels.synthesise if adjoint else kernels.analyse
-    transform(floats(source), floats(out), scratch, filters, *plane, levels)
+    filters = orthonormal_filters(name).ravel().astype(np.finfo(dtype).dtype)
+    size = kernels.scratch_size(plane[0], plane[1], filters.size // 2)
+    kernel = kernels.synthesise if adjoint else kernels.analyse
+    return lambda source, out: kernel(floats(source), floats(out), _scratch(size, filters.dtype), filters, *plane, levels)
 
 
 @lru_cache(64)
@@ -45,7 +44,7 @@ def _level_matrix(name: str, length: int, dtype: np.dtype, adjoint: bool) -> Any
     import scipy.sparse
 
     rows = np.empty((length, length), np.result_type(dtype, np.complex64))
-    _transform_planes(np.eye(length, dtype=rows.dtype), rows, name, (1, length), 1, adjoint)
+    _plane_transform(name, rows.dtype, (1, length), 1, adjoint)(np.eye(length, dtype=rows.dtype), rows)
     return scipy.sparse.csr_array(rows.real.T)
 
 
@@ -84,7 +83,7 @@ class Wavelet(KernelOperator):
 
     def _run(self, source: np.ndarray, out: np.ndarray, *, adjoint: bool) -> None:
         if self.levels and not self._others:
-            _transform_planes(source, out, self.name, self._plane(source), self.levels, adjoint)
+            _plane_transform(self.name, out.dtype, self._plane(out), self.levels, adjoint)(source, out)
             return
         out[...] = source
         for level in reversed(range(self.levels)) if adjoint else range(self.levels):
@@ -105,7 +104,7 @@ class Wavelet(KernelOperator):
             values = np.moveaxis(rows.view(band.dtype).reshape(moved.shape), 0, axis)
         if self._fused:
             out = band if band.flags.c_contiguous else np.empty(band.shape, band.dtype)
-            _transform_planes(np.ascontiguousarray(values), out, self.name, self._plane(band), 1, adjoint)
+            _plane_transform(self.name, out.dtype, self._plane(out), 1, adjoint)(np.ascontiguousarray(values), out)
             values = out
         if values is not band:
             band[...] = values
