@@ -14,7 +14,7 @@ from csimage import checks
 from csimage.data.atomic import PathLike, files_of
 from csimage.data.detect.sniffing import FORMATS, identify
 from csimage.data.faults import printable, reading
-from csimage.data.request import OPTION_NAMES, Request, as_path
+from csimage.data.request import OPTION_NAMES, TRAJECTORY_NAMES, Request, as_path
 from csimage.data.samples import sample
 from csimage.errors import InputError, Remark, flag
 
@@ -35,8 +35,8 @@ _OPEN_IN = {
 }
 _OFF_GRID_OPTIONS = ("readouts_per_frame", "trajectory_unit", "trajectory_axes")
 _ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".cfl", ".h5", ".hdf5")
-# So many files beside some samples are searched for their trajectory, those with the likest names first.
-_MOST_NEIGHBOURS = 24
+# So many files beside samples, of up to so many bytes, are searched for their trajectory, likest name first.
+_MOST_NEIGHBOURS, _LARGEST_NEIGHBOUR = 24, 1 << 29
 
 
 def load(
@@ -203,7 +203,10 @@ def _trajectory_beside(request: Request) -> Path | None:
     others = [
         other
         for other in sorted(path.parent.iterdir())
-        if other.suffix.lower() in _ARRAY_SUFFIXES and other != path
+        if other.suffix.lower() in _ARRAY_SUFFIXES
+        and other != path
+        and other.is_file()
+        and other.stat().st_size < _LARGEST_NEIGHBOUR
     ]
     found: dict[bytes, Path] = {}
     for other in sorted(others, key=likeness, reverse=True)[:_MOST_NEIGHBOURS]:
@@ -229,26 +232,31 @@ def format_module(kind: str) -> ModuleType:
     return import_module(f"csimage.data.formats.{kind}")
 
 
+def _unused_options(volume: "Volume", request: Request) -> list[str]:
+    unused = [option for option, formats in _OPEN_IN.items() if volume.format not in formats]
+    if not volume.off_grid:
+        unused += _OFF_GRID_OPTIONS
+        # A scanner's file may take its line order from a sequence, and a list its rows from a size.
+        if volume.format not in ("ISMRMRD", "Siemens twix"):
+            unused += ["fov"] + ["trajectory"] * bool(request.trajectory_file)
+            unused += ["size"] * (request.size not in (volume.plane, *volume.plane))
+    return unused
+
+
 def _finished(volume: "Volume", request: Request, kind: str) -> "Volume":
     """The volume with its notes on every scan, and with late failures reported like early ones."""
     if request.domain not in (None, volume.domain):
         held = "images" if volume.domain == "image" else "k-space"
         raise InputError(Remark(f"{volume.format} data is always {held}", "leave out {}", option="domain"))
+    on_grid = not volume.off_grid and volume.domain == "kspace"
+    if on_grid and request.trajectory in TRAJECTORY_NAMES:
+        raise InputError(Remark("its k-space lies on a grid", "leave out {}", option="trajectory"))
     # Not an error, since one set of flags serves all the files of a batch.
-    unused = [option for option, formats in _OPEN_IN.items() if volume.format not in formats]
-    unused += [option for option in _OFF_GRID_OPTIONS if not volume.off_grid]
     notes = volume.notes + tuple(
-        f"{flag(option)} has no effect on {volume.format} data{' on a grid' * (option in _OFF_GRID_OPTIONS)}"
-        for option in unused
+        f"{flag(option)} has no effect on {volume.format} data" + " on a grid" * (option not in _OPEN_IN)
+        for option in _unused_options(volume, request)
         if getattr(request, option) is not None
     )
-    if (
-        request.trajectory is not None
-        and not volume.off_grid
-        and volume.domain == "kspace"
-        and request.trajectory_file is None
-    ):
-        raise InputError(Remark("its k-space lies on a grid", "leave out {}", option="trajectory"))
 
     def read(index: int) -> "Scan":
         with reading(request.path, kind):

@@ -261,6 +261,16 @@ def test_a_3d_series_is_one_scan(tmp_path):
     assert_array_equal(scan.kspace, kspace)
 
 
+def test_a_3d_series_from_bart_is_planes_along_its_readout(tmp_path):
+    kspace = np.stack([ball((16, 12, 20), 2)[1]] * 3).transpose(2, 3, 4, 1, 0)
+    volume = open_volume(write_cfl(tmp_path / "k.cfl", kspace.reshape(16, 12, 20, 2, *[1] * 6, 3)))
+    assert (dict(volume.stack), volume.time_axis, volume.depth_axis) == (
+        {"time": 3, "readout": 16},
+        "time",
+        "readout",
+    )
+
+
 def test_the_heart_sample_is_a_series():
     assert_array_equal(csimage.load("sample:heart").reference, csimage.data.sample("heart"))
 
@@ -275,6 +285,9 @@ def test_public_data_sets_are_known_by_name(tmp_path):
     for volume in (cardiac, knee):
         assert_array_equal(kspaces(volume), kspace.reshape(6, 4, 32, 40))
     assert said(cardiac, "CMRxRecon")
+    assert cardiac.warnings == knee.warnings == ()
+    (doubt,) = open_volume(write_mat(tmp_path / "c", kspace_full=kspace.transpose(3, 4, 1, 0, 2))).warnings
+    assert doubt.value.endswith("c")
     assert load_maps(tmp_path / "b", knee).shape == (6, 4, 32, 40)
 
 

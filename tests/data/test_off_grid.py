@@ -155,10 +155,16 @@ def test_of_two_trajectories_beside_the_samples_neither_is_guessed(tmp_path):
     refused(as_sigpy(tmp_path, measured(COILS, spokes()), spokes()), "--trajectory")
 
 
-def test_smooth_maps_beside_cartesian_kspace_are_no_trajectory(tmp_path):
+def test_maps_and_axis_labels_beside_cartesian_kspace_are_no_trajectory(tmp_path):
     maps = coil_images(3, image=np.ones((N, N)))
     path = write_npz(
         tmp_path / "x", kspace=centred_fft(COILS), b=maps, c=np.stack([maps[0].real, maps[0].imag], -1)
+    )
+    assert not open_volume(path).off_grid
+    ky, kx = np.meshgrid(*[np.linspace(-0.5, 0.5, N)] * 2, indexing="ij")
+    positions = np.linspace([-9, -5, 2], [9, 5, 3], N)
+    path = write_mat(
+        tmp_path / "x", kspace=centred_fft(coil_images(40, (N, N))).T, kx=kx, ky=ky, coords=positions
     )
     assert not open_volume(path).off_grid
 

@@ -16,7 +16,7 @@ from csimage.data.detect.centring import find_centring
 from csimage.data.detect.coordinates import Coordinates, find_coordinates
 from csimage.data.detect.domain import NoTrajectoryError, Probe, find_domain
 from csimage.data.detect.layout import Layout, find_layout
-from csimage.data.detect.public_sets import known_axes
+from csimage.data.detect.public_sets import doubts_of, known_axes
 from csimage.data.faults import printable
 from csimage.data.images import image_volume
 from csimage.data.request import ReadingOptions, Request
@@ -49,18 +49,19 @@ def from_variables(variables: Mapping[str, Stored], request: Request, format: st
             )
         described = {"format": format, "details": details, "notes": notes + read_so}
         return readouts.from_samples(array, coordinates, request, stated, **described)
-    domain, axes = request.domain, request.axes
+    domain, axes, warnings = request.domain, request.axes, tuple[str, ...]()
     if axes is None and domain != "image" and (known := known_axes(name, variables)):
         domain, axes = "kspace", known[1]
         notes += (Remark(f"it is laid out as in the {known[0]} data set", option="axes", value=axes),)
+        warnings += doubts_of(array, *known)
     try:
-        array, warnings = _unflattened(array, request)
+        array, doubts = _unflattened(array, request)
         layout = find_layout(array, domain=domain, axes=axes, name=roles.leaf(name), hint=request.path.name)
     except NoTrajectoryError:
         if trajectories:
             raise readouts.misfit(trajectories[0], array) from None
         raise
-    layout = replace(layout, notes=notes + layout.notes, warnings=warnings + layout.warnings)
+    layout = replace(layout, notes=notes + layout.notes, warnings=warnings + doubts + layout.warnings)
     return from_layout(layout, others, request, format=format, details=details)
 
 
@@ -223,8 +224,9 @@ def _kspace_volume(
         return Block(kspace, None if where is None else centring.shifted(where))
 
     sampled = centring.shifted((sample != 0).any(axis=0) if known is None else known)
-    # A series keeps its z, y and x, which planes along the readout would not.
-    split = len(grid) == 3 and has_full_readout(sampled) and "t" not in blocks.axes
+    # Unless its format says where the readout is, a series keeps its z, y and x as they are stored.
+    is_series = described["always_coupled"] or (layout.axes_guessed and "t" in blocks.axes)
+    split = len(grid) == 3 and has_full_readout(sampled) and not is_series
     described["notes"] += notes + centring.notes
     described["warnings"] += centring.warnings
     stack = blocks.stack if blocks.order else {}

@@ -59,8 +59,9 @@ def _from_separate_axes(variables: Mapping[str, Stored]) -> list[Coordinates]:
         names = tuple(group[letter] for letter in "zyx" if letter in group)
         if {"x", "y"} <= group.keys():
             values = np.stack([np.squeeze(variables[name].take({})) for name in names], axis=-1)
-            # Vectors of positions label the axes of a Cartesian grid.
-            if values.ndim > 2 or not np.allclose(np.diff(values, 2, axis=0), 0, atol=1e-5 * np.ptp(values)):
+            # Even steps along every axis only label a Cartesian grid.
+            bends = (np.abs(np.diff(values, 2, axis)).max(initial=0) for axis in range(values.ndim - 1))
+            if np.isfinite(values).all() and max(bends) > 1e-5 * np.ptp(values):
                 described = f"{' and '.join(names)}, {size_text(shape)}"
                 found.append(Coordinates(values, "zyx", variables[names[0]].column_major, names, described))
     return found

@@ -24,11 +24,6 @@ _BLUNTEST = -1.2
 class NoTrajectoryError(AmbiguousInputError):
     """Samples that lie off the grid, with no coordinates."""
 
-    def __init__(
-        self, message: str, option: str = "", choices: tuple[str, ...] = ("golden", "radial")
-    ) -> None:
-        super().__init__(message, option, choices)
-
 
 class Probe:
     """A part of an array, with the measures of it that several questions share."""
@@ -124,7 +119,7 @@ def find_domain(probe: Probe, *names: str) -> tuple[str, str]:
             "k-space, but it has no coordinates"
         )
         cure = "give {} with their file, golden or radial (or say its domain, if it is on a grid)"
-        raise NoTrajectoryError(Remark(fact, cure, option="trajectory"))
+        raise NoTrajectoryError(Remark(fact, cure, option="trajectory"), choices=("golden", "radial"))
     smooth = [probe.sharpness[axis] for axis in probe.image_plane]
     if min(plane.shape) >= 16 and max(smooth) < 0 and sum(smooth) < -0.5:
         image = evidence.planes_along(probe.array, probe.values, probe.image_plane)[0]

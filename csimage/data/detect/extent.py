@@ -8,7 +8,7 @@ _STRAIGHT = 0.03
 _SPILL = 0.004
 # The fields of view that are tried for a spiral, as multiples of that of its turns.
 _FIELDS = (1, 2, 3, 4)
-# They are judged within this radius, in cycles per field of view, and may leave this share of the power there.
+# They are judged within this radius, in cycles per field of view, and may leave this share of its power.
 _CENTRE, _MISFIT = 3, 1e-4
 
 

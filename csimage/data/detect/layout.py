@@ -27,6 +27,7 @@ class Layout:
     domain: str
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    axes_guessed: bool = False
 
 
 def find_layout(array: Stored, *, domain: str | None, axes: str | None, name: str, hint: str = "") -> Layout:
@@ -69,7 +70,7 @@ def find_layout(array: Stored, *, domain: str | None, axes: str | None, name: st
         notes += (axes_remark(probe.array.shape, letters, spelled),)
     if probe.array.dtype.kind != "c" and (axes is None or domain == "kspace"):
         warnings += _doubts_of_real_values(probe, letters, domain)
-    return Layout(probe.array, letters, domain, notes, warnings)
+    return Layout(probe.array, letters, domain, notes, warnings, axes_guessed=axes is None)
 
 
 def _doubts_of_real_values(probe: Probe, letters: str, domain: str) -> tuple[str, ...]:

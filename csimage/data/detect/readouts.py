@@ -41,7 +41,9 @@ def as_samples(array: Stored, axes: str | None = None) -> tuple[Stored, str | No
 def fits(coordinates: Coordinates, array: Stored) -> bool:
     """Whether an array could be the samples at some coordinates."""
     samples = as_samples(array)[0]
-    return samples.dtype.kind == "c" and bool(_alignments(coordinates, samples.shape))
+    # A few positions, such as those of slices, fit an axis of Cartesian data by chance.
+    is_most = 16 * coordinates.values[..., 0].size ** 2 >= samples.size
+    return samples.dtype.kind == "c" and is_most and bool(_alignments(coordinates, samples.shape))
 
 
 def misfit(coordinates: Coordinates, array: Stored) -> InputError:

@@ -111,7 +111,7 @@ def _on_grid(request: Request, array: Stored, kept: list[int]) -> Volume:
     if "readout" in volume.stack:
         stack, names, plane = [*stack, where["x"]], [*names, "readout"], (where["z"], where["y"])
     elif volume.depth > 1:
-        stack, names = [*(stack or [_SLICE]), where["z"]], names
+        stack = [*(stack or [_SLICE]), where["z"]]
     if len(set(names)) == len(volume.stack):
         renamed = dict(zip(volume.stack, names, strict=True))
         volume = replace(
@@ -120,13 +120,11 @@ def _on_grid(request: Request, array: Stored, kept: list[int]) -> Volume:
             time_axis=renamed.get(volume.time_axis or ""),
             depth_axis=renamed.get(volume.depth_axis or ""),
         )
-    # Dimension 0 is the readout, where the plane has it.
-    readout, read = (
-        dict(zip(plane, "yx", strict=True)).get(0) if layout.domain == "kspace" else None,
-        volume.read,
-    )
-    geometry = Geometry(headers=_Dimensions(tuple(stack), plane))
-    return replace(volume, read=lambda index: replace(read(index), readout=readout), geometry=geometry)
+    volume = replace(volume, geometry=Geometry(headers=_Dimensions(tuple(stack), plane)))
+    if layout.domain == "image" or 0 not in plane:
+        return volume
+    readout, read = "yx"[plane.index(0)], volume.read
+    return replace(volume, read=lambda index: replace(read(index), readout=readout))
 
 
 def _layout(request: Request, array: Stored, kept: list[int]) -> Layout:
@@ -153,17 +151,11 @@ def _layout(request: Request, array: Stored, kept: list[int]) -> Layout:
     first = settle(array.keeping([0, 1, 2]), None)
     axes = "".join("s" if letter in later else letter for letter in first.axes) + later
 
-    def respelled(lines: tuple[str, ...]) -> tuple[str, ...]:
-        sure = lines is first.notes
-        remark = axes_remark(whole.shape, axes, axes, sure=sure)
-        return tuple(remark if getattr(line, "option", "") == "axes" else line for line in lines)
-
+    notes = [line for line in first.notes if getattr(line, "option", "") != "axes"]
+    is_sure = not first.warnings or ("c" in later and "z" not in axes)
+    remark = axes_remark(whole.shape, axes, axes, sure=is_sure)
     layout = settle(whole, axes, first.domain)
-    return replace(
-        layout,
-        notes=respelled(first.notes),
-        warnings=() if "c" in later and "z" not in axes else respelled(first.warnings),
-    )
+    return replace(layout, notes=(*notes, *[remark] * is_sure), warnings=() if is_sure else (remark,))
 
 
 def _has_trajectory(path: Path, shape: tuple[int, ...]) -> bool:
