@@ -6,7 +6,10 @@ import sys
 
 from csimage.threads import thread_count
 
-PARTS = ("solvers", "quality", "startup", "volumes", "window", "sparse_recovery")
+PARTS = (
+    *("quality", "protocols", "off_grid", "series", "trust", "layouts"),
+    *("speed", "solvers", "startup", "volumes", "window", "tables", "sparse_recovery"),
+)
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"no benchmark named {unknown.pop()}: choose from {', '.join(PARTS)}")

@@ -13,7 +13,6 @@ __all__ = [
     "middle",
     "nearest_cells",
     "norm",
-    "plain_image",
     "radius",
     "root_sum_of_squares",
     "to_image",
@@ -35,11 +34,6 @@ def root_sum_of_squares(images: np.ndarray) -> np.ndarray:
     peak = magnitudes.max() or 1
     magnitudes /= peak
     return np.sqrt(np.einsum("c...,c...->...", magnitudes, magnitudes)) * peak
-
-
-def plain_image(kspace: np.ndarray) -> np.ndarray:
-    """The transform of (y, x) k-space as it stands; for (coil, y, x), the coils' root sum of squares."""
-    return to_image(kspace) if kspace.ndim == 2 else root_sum_of_squares(to_image(kspace))
 
 
 def with_phase_of(model: np.ndarray, magnitude: np.ndarray) -> np.ndarray:

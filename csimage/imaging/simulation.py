@@ -114,12 +114,10 @@ def for_each_frame(trajectory: Any, frames: int) -> np.ndarray:
 
 
 def _undersampled(scan: Scan, mask: Any, axes: str | None) -> Scan:
+    measured = scan.acquisition.measured
     if scan.trajectory is None:
-        kept = scan.mask & arranged_mask(mask, axes or scan.image_axes, scan.mask.shape)
-    else:
-        kept = checks.broadcast_mask(mask, scan.trajectory.shape[:-1]) & (
-            True if scan.measured is None else scan.measured
-        )
+        mask = arranged_mask(mask, axes or scan.image_axes, measured.shape)
+    kept = measured & checks.broadcast_mask(mask, measured.shape)
     if not kept.any():
         raise InputError("the mask keeps none of the measured samples: choose another mask")
     if scan.trajectory is None:
@@ -136,7 +134,7 @@ def _undersampled(scan: Scan, mask: Any, axes: str | None) -> Scan:
 
 def with_noise(scan: Scan, deviation: float, seed: int) -> Scan:
     """Complex Gaussian noise, drawn for the whole grid so that it does not depend on the mask."""
-    kept = scan.mask if scan.trajectory is None else True if scan.measured is None else scan.measured
+    kept = scan.acquisition.measured
     rng, kspace = np.random.default_rng([seed, 1]), scan.by_coil.copy()
     for coil in kspace:
         coil += deviation / math.sqrt(2) * rng.standard_normal((*coil.shape, 2)).view(complex)[..., 0] * kept

@@ -20,6 +20,7 @@ class Acquisition(ABC):
         shape: the image's grid, ([t,] [z,] y, x).
         frame_shape: that of one frame, ([z,] y, x).
         frames: how many there are; 1 with no time axis.
+        measured: booleans shaped like one coil's k-space, true for the samples that count.
         aliasing: the size of the plain image's aliasing, relative to that of a random mask.
         is_orthogonal: no two samples overlap, so every density weight is 1 and the adjoint fits them all.
     """
@@ -31,11 +32,11 @@ class Acquisition(ABC):
         self.shape, self.image_axes = shape, image_axes
         self.frame_shape = shape[image_axes.startswith("t") :]
         self.frames = math.prod(shape) // math.prod(self.frame_shape)
-        self._measured = measured
+        self.measured = measured
 
     @cached_property
     def _index(self) -> np.ndarray:
-        return np.flatnonzero(self._measured)
+        return np.flatnonzero(self.measured)
 
     @property
     def count(self) -> int:
@@ -45,7 +46,7 @@ class Acquisition(ABC):
     @cached_property
     def frame_counts(self) -> np.ndarray:
         """How many of them each frame has."""
-        return np.count_nonzero(self._measured.reshape(self.frames, -1), axis=1)
+        return np.count_nonzero(self.measured.reshape(self.frames, -1), axis=1)
 
     def samples(self, kspace: np.ndarray, picked: Any = slice(None)) -> np.ndarray:
         """The (coil, sample) measured values, frame after frame; or those at the indices `picked`."""

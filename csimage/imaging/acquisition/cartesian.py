@@ -35,7 +35,7 @@ class Cartesian(Acquisition):
 
     @property
     def noise_spectrum(self) -> np.ndarray:
-        return self._measured
+        return self.measured
 
     @cached_property
     def samplers(self) -> list[Sampler]:
@@ -43,8 +43,8 @@ class Cartesian(Acquisition):
 
     def transform(self, coils: int | None = None) -> Operator:
         if self.shape == self.frame_shape:
-            return PartialFourier(self._measured, coils=coils)
-        return PartialFourier(self._measured, coils=coils, axes=self._axes)
+            return PartialFourier(self.measured, coils=coils)
+        return PartialFourier(self.measured, coils=coils, axes=self._axes)
 
     def adjoint(self, kspace: np.ndarray) -> np.ndarray:
         return to_image(kspace, self._axes)
@@ -57,9 +57,9 @@ class Cartesian(Acquisition):
 
     def mirrored(self, shift: tuple[int, ...], acquired: np.ndarray | None) -> dict[str, Any]:
         moves = [1 - self.shape[axis] % 2 + shift[axis] for axis in self._axes]
-        mask = np.roll(np.flip(self._measured, self._axes), moves, self._axes)
+        mask = np.roll(np.flip(self.measured, self._axes), moves, self._axes)
         if acquired is not None:  # the lines that move in from the padding were never candidates
-            mask = np.where(np.roll(np.flip(acquired), moves[-2:], (0, 1)), mask, self._measured) & acquired
+            mask = np.where(np.roll(np.flip(acquired), moves[-2:], (0, 1)), mask, self.measured) & acquired
         return {"mask": mask}
 
     def calibration(self, kspace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -69,7 +69,7 @@ class OffGrid(Acquisition):
     @cached_property
     def _samplers(self) -> list[PointSampler]:
         points = np.split(self._points, np.cumsum(self.frame_counts)[:-1])
-        indices = map(np.flatnonzero, self._measured.reshape(self.frames, -1))
+        indices = map(np.flatnonzero, self.measured.reshape(self.frames, -1))
         return [PointSampler(each, self.frame_shape, at) for each, at in zip(points, indices, strict=True)]
 
     @property
@@ -79,9 +79,7 @@ class OffGrid(Acquisition):
     def transform(self, coils: int | None = None) -> Operator:
         everywhere = NonuniformFourier(self.trajectory, self.shape, coils=coils)
         return (
-            everywhere
-            if self._measured.all()
-            else _Kept(everywhere.output_shape, self._measured) @ everywhere
+            everywhere if self.measured.all() else _Kept(everywhere.output_shape, self.measured) @ everywhere
         )
 
     def _each_image(self, kspace: np.ndarray, make: Any) -> np.ndarray:
@@ -143,12 +141,12 @@ class OffGrid(Acquisition):
     def corrected(self, kspace: np.ndarray) -> tuple[Acquisition, dict[str, Any]]:
         spokes = self.trajectory.reshape(self.frames, -1, *self.trajectory.shape[-2:])
         samples = kspace.reshape(len(kspace), *spokes.shape[:-1])
-        delays = gradient_delays.estimate(spokes, samples, self._measured.reshape(spokes.shape[:-1]))
+        delays = gradient_delays.estimate(spokes, samples, self.measured.reshape(spokes.shape[:-1]))
         if delays is None:
             return self, {}
         moved = gradient_delays.delayed(self.trajectory, delays)
         chosen = {"gradient_delays": [round(float(delay), 3) for delay in delays]}
-        return OffGrid(moved, self.shape, self.image_axes, self._measured), chosen
+        return OffGrid(moved, self.shape, self.image_axes, self.measured), chosen
 
     def noise_ceiling(self, kspace: np.ndarray) -> float:
         frame = int(self.frame_counts.argmax())
