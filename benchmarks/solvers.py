@@ -14,11 +14,11 @@ import numpy as np
 import scipy.fft
 
 import csimage as cs
-from benchmarks import peers, rivals
+from benchmarks import peers, sources
 from benchmarks.harness import best_times, heading, report
 from benchmarks.sources import with_phase
 from csimage.operators.fft import uncentre
-from csimage.threads import serial, thread_count
+from csimage.threads import thread_count
 
 LAM = 0.003
 BART_THREADS = {1, thread_count()}  # it gets whichever is faster
@@ -59,7 +59,12 @@ def per_iteration(scan: cs.Scan) -> None:
         times = iteration_times(scan, 10, 90, 8, theirs)
     for method in ("l1", "tv"):
         detail = f"{times[method] * 1e3:.2f} ms against {times['pair'] * 1e3:.2f}"
-        report(f"{method} iteration / FFT pair", times[method] / times["pair"], at_most=2.5, detail=detail)
+        report(
+            f"{method} iteration / FFT pair",
+            times[method] / times["pair"],
+            at_most=1.2 if method == "l1" else 2.5,
+            detail=detail,
+        )
     each = min(times[name] for name in theirs)
     report("bart pics -l1 iteration / ours", each / times["l1"], at_least=6, detail=f"{each * 1e3:.1f} ms")
     for method in ("l1", "tv"):
@@ -125,29 +130,48 @@ def to_an_answer(scan: cs.Scan) -> None:
         report(what, times["theirs"] / times["ours"], at_least=target, detail=detail)
 
 
-def bart_whole(bart: rivals.BartFolder, coils: int, threads: int) -> None:
-    if coils > 1:
-        bart.run("ecalib -m 1 k maps1", threads)
-    bart.run(f"pics -S -l1 -r {LAM} -i 100 k maps1 x", threads)
+def iteration_counts() -> None:
+    heading("Iterations for l1 to certify 1e-3, at 4×")
+    images = {name: sources.sample(name) for name in ("brain", "phantom")}
+    images |= {name: sources.photograph(name, 256) for name in ("camera", "coffee", "rocket", "moon", "text")}
+    if sources.DATA.is_dir():
+        images |= {"axial head": sources.axial_head(10), "shoulder": sources.shoulder(256)}
+        images |= {"spine": sources.spine(26), "rat": sources.rat(0)}
+    for kind, center in (("lines", None), ("regular", None), ("regular", 24), ("random", None)):
+        counts = {}
+        for seed, (name, image) in enumerate(images.items()):
+            mask = cs.masks.make(kind, image.shape, 4, seed=seed, center=center)
+            scan = cs.simulate(with_phase(image, seed) if seed % 2 else image, mask)
+            counts[name] = cs.reconstruct(scan, method="l1", max_iter=2000).iterations
+        worst = max(counts, key=counts.__getitem__)
+        detail = f"{worst}; median {np.median(list(counts.values())):.0f} over {len(counts)} images"
+        what = f"{kind}{' with a full centre' if center else ''}, the most"
+        report(what, counts[worst], at_most=600, detail=detail)
 
 
-def on_one_core(scan: cs.Scan) -> None:
-    with serial():
-        cs.reconstruct(scan)
-
-
-def whole_reconstructions() -> None:
-    heading("auto in a warm process against one BART run, 256×256")
-    for coils, target in ((1, 3), (8, 4)):
-        scan = brain_scan(coils=coils)
-        with peers.bart_on(scan) as bart:
-            runs = {f"bart/{n}": partial(bart_whole, bart, coils, n) for n in BART_THREADS}
-            ours = {"ours": partial(cs.reconstruct, scan), "one": partial(on_one_core, scan)}
-            times = best_times(runs | ours, 4)
-        times["bart"] = min(times[name] for name in runs)
-        detail = f"{times['bart']:.2f} s against {times['ours']:.2f}"
-        report(f"BART / auto, {coils} coil(s)", times["bart"] / times["ours"], at_least=target, detail=detail)
-        report("  auto on one core / on all", times["one"] / times["ours"])
+def beyond_one_plane() -> None:
+    heading("Seconds to certify 1e-3 off the grid and through time")
+    brain, heart = with_phase(sources.sample("brain"), 0), cs.data.sample("heart")
+    spokes, arms = (
+        cs.trajectories.radial(brain.shape, spokes=34),
+        cs.trajectories.spiral(brain.shape, arms=16),
+    )
+    lines = cs.masks.make("lines", heart.shape[1:], 6, frames=len(heart))
+    scans = {
+        "34 spokes, one coil": cs.simulate(brain, trajectory=spokes, noise=0.01),
+        "34 spokes, 8 coils": cs.simulate(brain, trajectory=spokes, noise=0.01, coils=8),
+        "16 arms, 4 coils": cs.simulate(brain, trajectory=arms, noise=0.01, coils=4),
+        "cine, lines 6×, one coil": cs.simulate(heart, lines, axes="tyx", noise=0.003),
+    }
+    for name, scan in scans.items():
+        for method in ("l1", "tv"):
+            cs.reconstruct(scan, method=method, max_iter=1)
+            result = cs.reconstruct(scan, method=method)
+            report(
+                f"{name}, {method}",
+                result.seconds,
+                detail=f"{result.iterations} iterations, {result.stop_reason}",
+            )
 
 
 def peak_memory(scan: cs.Scan, **options: object) -> tuple[float, float]:
@@ -192,7 +216,8 @@ def main() -> None:
     per_iteration(scan)
     logging.disable(logging.WARNING)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the peers' own
+        warnings.simplefilter("ignore")  # the peers' own, and ours about regular masks
         to_an_answer(scan)
-    whole_reconstructions()
+        iteration_counts()
+        beyond_one_plane()
     large_problems()

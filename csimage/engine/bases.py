@@ -77,7 +77,7 @@ class FourierBasis(Basis):
     def to_coordinates(self, x: np.ndarray, measured: np.ndarray) -> None:
         fft_in_place(x, self.axes)
         if self._inverse_gram is not None:
-            fit_kernels.scale(floats(x), self._inverse_gram)
+            floats(x).reshape(-1, self._inverse_gram.size)[...] *= self._inverse_gram
         fit_kernels.gather(x.reshape(-1), self.index, measured)
 
     def from_coordinates(self, measured: np.ndarray, x: np.ndarray) -> None:

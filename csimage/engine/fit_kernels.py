@@ -26,15 +26,6 @@ def scatter(values: np.ndarray, index: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def scale(values: np.ndarray, factors: np.ndarray) -> None:
-    """Multiply each block of `values` by `factors`."""
-    for start in range(0, values.size, factors.size):
-        for j in range(0, factors.size, LANES):
-            left = factors.size - j
-            store(values, start + j, left, load(values, start + j, left) * load(factors, j, left))
-
-
-@kernel
 def misfit_at(
     values: np.ndarray, gains: np.ndarray, targets: np.ndarray, eigenvalues: np.ndarray, mu: float
 ) -> tuple[float, float]:

@@ -52,9 +52,13 @@ def solve_convex(
     """Run l1, tv or l1+tv. `coils` are the scan's, if they have been prepared already."""
     if scan.coils == 1 and maps is None:
         operator = scan.acquisition.transform()
-        model = _Model(operator, scan.kspace, lambda x: x, lambda: estimate_noise(scan.by_coil, scan.acquisition))
+        model = _Model(
+            operator, scan.kspace, lambda x: x, lambda: estimate_noise(scan.by_coil, scan.acquisition)
+        )
     else:
-        model = _coil_model(scan, coils or CoilArray.of(scan, maps))
+        # Off the grid nothing folds, and a second set's faint edges would make the program ill-conditioned.
+        sets = 2 if scan.acquisition.is_orthogonal else 1
+        model = _coil_model(scan, coils or CoilArray.of(scan, maps, sets=sets))
     weights, chosen = _weights(scan, options, model)
 
     def report(step: engine.Iterate) -> object:

@@ -27,7 +27,9 @@ def _scratch(size: int, dtype: np.dtype) -> np.ndarray:
 
 
 @lru_cache(256)
-def _plane_transform(name: str, dtype: np.dtype, plane: tuple[int, ...], levels: int, adjoint: bool) -> Callable[[np.ndarray, np.ndarray], None]:
+def _plane_transform(
+    name: str, dtype: np.dtype, plane: tuple[int, ...], levels: int, adjoint: bool
+) -> Callable[[np.ndarray, np.ndarray], None]:
     """From a source to an output: the whole transform of each plane, or of each row if it is one row high."""
     from csimage.operators import wavelet_kernels as kernels
     from csimage.simd import floats
@@ -35,7 +37,9 @@ def _plane_transform(name: str, dtype: np.dtype, plane: tuple[int, ...], levels:
     filters = orthonormal_filters(name).ravel().astype(np.finfo(dtype).dtype)
     size = kernels.scratch_size(plane[0], plane[1], filters.size // 2)
     kernel = kernels.synthesise if adjoint else kernels.analyse
-    return lambda source, out: kernel(floats(source), floats(out), _scratch(size, filters.dtype), filters, *plane, levels)
+    return lambda source, out: kernel(
+        floats(source), floats(out), _scratch(size, filters.dtype), filters, *plane, levels
+    )
 
 
 @lru_cache(64)
@@ -104,7 +108,9 @@ class Wavelet(KernelOperator):
             values = np.moveaxis(rows.view(band.dtype).reshape(moved.shape), 0, axis)
         if self._fused:
             out = band if band.flags.c_contiguous else np.empty(band.shape, band.dtype)
-            _plane_transform(self.name, out.dtype, self._plane(out), 1, adjoint)(np.ascontiguousarray(values), out)
+            _plane_transform(self.name, out.dtype, self._plane(out), 1, adjoint)(
+                np.ascontiguousarray(values), out
+            )
             values = out
         if values is not band:
             band[...] = values
