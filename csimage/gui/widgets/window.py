@@ -96,7 +96,7 @@ class MainWindow(QMainWindow):
         for name, command in own.items():
             self.commands[name].triggered.connect(lambda _, command=command: command())
         for button in self.findChildren(QAbstractButton):
-            button.installEventFilter(self)
+            QObject.installEventFilter(button, self)
         self.controls.rearranged.connect(self._notify)
         self.stage.pointed.connect(self.inspector.point)
         if hints := QGuiApplication.styleHints():
