@@ -131,3 +131,11 @@ def test_space_plays_unless_a_button_has_the_keyboard(film_user):
     assert user.window.controls.more.isChecked() and not play.isChecked()
     user.qtbot.keyClick(user.panes["result"].canvas, Qt.Key.Key_Space)
     assert play.isChecked()
+
+
+def test_lines_follow_the_readouts_of_a_measured_scan(start, image, tmp_path):
+    cs.data.save(tmp_path / "kspace.cfl", cs.simulate(image + 0.01j).kspace)
+    user = start(tmp_path / "kspace.cfl", Reading(domain="kspace"))
+    user.choose(user.method.method, "min-ℓ2")
+    user.choose(user.sampling.pattern, "Random lines")
+    assert user.main.scan.readout == "y" and user.main.scan.mask.all(axis=0).sum() == 12

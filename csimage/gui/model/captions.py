@@ -118,7 +118,8 @@ def _ending(run: Run) -> str:
     if reason == "direct":
         return "needs no iterations"
     endings = {"converged": "converged in", "schedule": "finished in", "cancelled": "stopped after"}
-    return f"{endings.get(reason, 'had not converged after')} {run.iteration} iteration{'s' * (run.iteration != 1)}"
+    plural = "s" * (run.iteration != 1)
+    return f"{endings.get(reason, 'had not converged after')} {run.iteration} iteration{plural}"
 
 
 def gap(run: Run) -> str:
@@ -132,7 +133,7 @@ def gap(run: Run) -> str:
 
 
 def banner(setup: Setup, first: Scan, last: Scan) -> str:
-    """What sets the regular scan, `first`, apart from the random one; or why there is no difference to see."""
+    """What sets the regular scan, `first`, apart from the random one; or why all looks the same."""
     if setup.comparison != "patterns":
         untouched = last.is_full and setup.pattern == "acquired"
         return (
@@ -142,9 +143,7 @@ def banner(setup: Setup, first: Scan, last: Scan) -> str:
     if first.is_full:
         return "At this rate every sample is measured. Raise the acceleration to see the patterns differ."
     if setup.job.sampling.center_for(first) or setup.job.sampling.calibration_lines:
-        regular = (
-            "With the centre measured, regular lines fold over only fine detail, as faint ghosts of the edges"
-        )
+        regular = "With the centre measured, regular lines leave only faint ghosts of the edges"
     else:
         regular = "Regular lines fold the image into sharp copies"
     if first.coils > 1:

@@ -76,8 +76,8 @@ LESSONS = {
         "sample:brain",
         Sampling(mask="regular", acceleration=4, center=12, coils=8),
         Options(method="auto"),
-        "Regular lines leave min-ℓ2 blurred and ghosted, but each coil sees the head from another side, which tells "
-        "the ghosts apart. Choose the Coils view to see each coil's image and map.",
+        "Regular lines leave min-ℓ2 blurred and ghosted, but each coil sees the head from another side, "
+        "which tells the ghosts apart. Choose the Coils view to see each coil's image and map.",
     ),
     "spokes": Lesson(
         "Spokes",

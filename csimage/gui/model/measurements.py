@@ -41,7 +41,7 @@ def coil_image(scan: Scan, coil: int) -> np.ndarray:
 
 
 def coil_maps(scan: Scan) -> np.ndarray:
-    """(coil, [z,] y, x): the first set of estimated maps, cut to the image, and zero where nothing is seen."""
+    """(coil, [z,] y, x): the first set of estimated maps, cut to the image and zero outside the object."""
     from scipy.ndimage import gaussian_filter
 
     from csimage.imaging.coils.array import estimate_maps

@@ -1,4 +1,4 @@
-"""How arrays are flipped and turned for the screen. The arrays themselves, and all that is saved, stay as read."""
+"""How arrays are flipped and turned for the screen. Whatever is saved stays as it was read."""
 
 from dataclasses import dataclass
 from itertools import permutations
@@ -18,10 +18,10 @@ class Orientation:
 
     @classmethod
     def upright(cls, affine: np.ndarray | None) -> "Orientation":
-        """As radiologists hang images: the head or else the front up, the right or else the front on the left."""
+        """As radiologists hang images: head (or else front) up, and right (or else front) on the left."""
         if affine is None or not (axes := _patient_axes(affine)):
             return cls()
-        (down, down_sign), (across, across_sign) = sorted(axes, reverse=True)
+        (down, down_sign), (_, across_sign) = sorted(axes, reverse=True)
         return cls(down != axes[0][0], down_sign > 0, across_sign > 0)
 
     def then(self, step: str) -> "Orientation":
@@ -61,7 +61,7 @@ class Orientation:
 
 
 def _patient_axes(affine: np.ndarray) -> list[tuple[int, int]]:
-    """For y and then x, the patient's axis that it is nearest to, and the sign of its direction along that."""
+    """For y and then x, the nearest of the patient's axes, and the sign of the step along that."""
     steps = affine[:3, 1::-1].T
     lengths = np.linalg.norm(steps, axis=1)
     if not (np.isfinite(lengths).all() and lengths.all()):

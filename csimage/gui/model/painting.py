@@ -85,6 +85,9 @@ class MaskEditor:
         elif name == "acquired":
             self._use(Sampling())
         else:
+            scan = self._screen.scene.selection.scan if self._screen else None
+            if scan and scan.readout == "y" and "z" not in scan.image_axes:  # drop whole readouts
+                sampling = replace(sampling, readout="y")
             self._use(replace(sampling, mask=name, trajectory=None, readouts=None))
 
     def begin_stroke(self) -> None:

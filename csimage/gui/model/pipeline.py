@@ -1,4 +1,4 @@
-"""From a setup to a scene, step by step. It runs on the solver's thread, and reuses what a change left valid."""
+"""From a setup to a scene, step by step. It runs on the solver's thread, and reuses what it can."""
 
 import math
 import time

@@ -22,7 +22,7 @@ from csimage.jobs.job import Job
 
 
 class Attachments:
-    """The arrays that take more than a line to say, which a command or script reads from files in `folder`."""
+    """Arrays that take more than a line to say, which a command or script reads from `folder`."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

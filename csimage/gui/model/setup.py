@@ -100,7 +100,7 @@ class Setup:
         return replace(setup, comparison="patterns")
 
     def completed(self, index: int) -> "Setup":
-        """With what follows from the rest: the planes solved along with that one, and the fit for the noise."""
+        """With what follows from the rest: the planes solved with that one, and the fit for the noise."""
         job, options = self.job, self.job.options
         members = couple(self.volume, options).members
         group = members[np.argwhere(members == index)[0, 0]]

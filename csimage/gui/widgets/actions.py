@@ -62,7 +62,7 @@ _COMMANDS: dict[str, tuple[str, list[str | _Key], str]] = {
         ["Ctrl+2"],
         "Show how far each result is from the original; with no original, an estimate.",
     ),
-    "estimate": ("Es&timated Error", ["Ctrl+7"], "Show the error that the samples alone suggest."),
+    "estimate": ("Estimated Error", ["Ctrl+7"], "Show the error that the samples alone suggest."),
     "real": ("&Real Part", ["Ctrl+8"], "Show the real part of each complex pixel."),
     "imaginary": ("Ima&ginary Part", ["Ctrl+9"], "Show the imaginary part of each complex pixel."),
     "coils": ("&Coils", ["Ctrl+6"], "Show each coil's k-space, image and estimated map."),
@@ -157,7 +157,7 @@ def menu_bar(window: QMainWindow, actions: Actions, recent: QMenu) -> QMenuBar:
         "&View": [
             VIEWS,
             ("wipe", "pin", "region", "down"),
-            (_menu("&Move Through", bar, actions, *moves), _menu("Flip and Rotate", bar, actions, TURNS)),
+            (_menu("&Move Through", bar, actions, *moves), _menu("F&lip and Rotate", bar, actions, TURNS)),
             ("zoom in", "zoom out", "reset view"),
             (themes, "panels", "full screen"),
         ],

@@ -62,7 +62,7 @@ class Header(QWidget):
                 painter.drawEllipse(QPointF(space.left() + height / 6, height / 2), height / 6, height / 6)
                 space.setLeft(space.left() + height / 3 + 7)
             scored = self._role not in ("original", "kspace", "psf")
-            # Where room is short, the caption's second half, or all but a score, goes before the title is cut.
+            # Where room is short, all of the caption but a first score goes before the title is cut.
             room = space.width() - QFontMetrics(bold).horizontalAdvance(self.title) - 10
             fits = QFontMetrics(plain).horizontalAdvance(self.caption) <= room
             caption = self.caption if fits else self.caption.split(" · ")[0]

@@ -97,7 +97,7 @@ class SamplingControls(QWidget):
         self.readout.chosen.connect(lambda axis: session.change_sampling(readout=axis))
 
     def show_setup(self, setup: Setup, scan: Scan, more: bool) -> None:
-        """Show the controls that apply to the scan as it was read. A rare one stays once it has been changed."""
+        """Show the controls that apply to the scan as read. A rare one stays once it is changed."""
         sampling, pattern = setup.job.sampling, setup.pattern
         offered = {"acquired": not scan.simulated, "painted": setup.painted} | dict.fromkeys(
             TRAJECTORIES, scan.simulated

@@ -1,4 +1,4 @@
-"""The bar under the pictures: the film's controls, the coil, and the sampling rate when the panels are away."""
+"""The bar under the pictures: the film, the coil, and the sampling rate when the panels are away."""
 
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QFrame, QHBoxLayout
@@ -82,7 +82,7 @@ class Transport(QFrame):
             self._session.go_to(setup.volume.time_axis, frame)
 
     def _advance(self) -> None:
-        """No frame is skipped: the film waits for each to be drawn, or if it is solved alone, to be solved."""
+        """No frame is skipped: the film waits for each to be drawn, and if alone, to be solved."""
         session, screen = self._session, self._session.display.screen
         drawn = screen is not None and screen.look.index == session.display.look.index
         shown = screen and drawn and (screen.scene.selection.coupled.is_joined or session.settled)

@@ -46,7 +46,9 @@ class Levels:
 
 
 class Viewport(QObject):
-    """The zoom of each space and the levels of each kind of scale, which signal `changed`; and these, `probed`.
+    """The zoom of each space, and the levels of each kind of scale.
+
+    Those signal `changed`, and the attributes below `probed`.
 
     Attributes:
         down: the profile runs down a column, and not along a row.
