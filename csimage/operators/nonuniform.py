@@ -140,6 +140,9 @@ class NonuniformFourier(Operator):
         weights = [frame.density_weights for frame in self._frames]
         return np.reshape(weights, self.trajectory.shape[:-1])
 
+    def _density_weights(self) -> np.ndarray:
+        return self.density_weights()
+
     def normal(self, weights: Any = None) -> Operator:
         """AᴴA, or AᴴWA with a weight for each point of the trajectory, as a Toeplitz convolution."""
         given = np.ones(()) if weights is None else checks.numeric_array("the weights", weights)

@@ -159,6 +159,10 @@ class Encoding(Operator):
     def _off_grid_axes(self) -> tuple[int, ...]:
         return () if self.samplers[0].weights is None else tuple(range(2 - self.maps.ndim, 0))
 
+    def _density_weights(self) -> np.ndarray | None:
+        weights = [sampler.weights for sampler in self.samplers if sampler.weights is not None]
+        return np.concatenate(weights) if weights else None
+
     def _normal(self, x: np.ndarray) -> np.ndarray:
         out = np.empty(self.input_shape, np.result_type(x, np.complex64))
         self.through_coils(
