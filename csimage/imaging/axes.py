@@ -36,6 +36,13 @@ def arranged(values: np.ndarray, axes: str | None, name: str) -> np.ndarray:
 def arranged_mask(mask: Any, axes: str | None, grid: tuple[int, ...]) -> np.ndarray:
     """The mask on the whole grid. A plane's is (y, x); any other broadcasts to the order of `axes`."""
     ours = image_axes_of(axes)
+    if axes is None and np.ndim(mask) == 3 and np.shape(mask)[1:] == grid:
+        fact = (
+            f"the mask is {checks.size_text(np.shape(mask))} but a k-space plane is {checks.size_text(grid)}"
+        )
+        raise InputError(
+            Remark(fact, "give a mask of the plane's shape, or for a series {}", option="axes", value="tyx")
+        )
     if axes is None or ours == "yx":
         return checks.plane_mask(mask, grid)
     theirs, sizes, given = axes.replace("c", ""), dict(zip(ours, grid, strict=True)), checks.plane_mask(mask)

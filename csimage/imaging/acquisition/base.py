@@ -21,11 +21,9 @@ class Acquisition(ABC):
         frame_shape: that of one frame, ([z,] y, x).
         frames: how many there are; 1 with no time axis.
         measured: booleans shaped like one coil's k-space, true for the samples that count.
-        aliasing: the size of the plain image's aliasing, relative to that of a random mask.
         is_orthogonal: no two samples overlap, so every density weight is 1 and the adjoint fits them all.
     """
 
-    aliasing = 1.0
     is_orthogonal: bool
 
     def __init__(self, shape: tuple[int, ...], image_axes: str, measured: np.ndarray) -> None:
@@ -100,6 +98,11 @@ class Acquisition(ABC):
     @abstractmethod
     def mirrored(self, shift: tuple[int, ...], acquired: np.ndarray | None) -> dict[str, Any]:
         """The attributes of a Scan that samples at shift − k instead of k, and only where `acquired`."""
+
+    @property
+    def aliasing(self) -> float:
+        """The size of the plain image's aliasing, relative to that of a random mask."""
+        return 1.0
 
     def noise_ceiling(self, kspace: np.ndarray) -> float:
         """The most noise that the first coil can have, by how well its overlapping samples agree."""

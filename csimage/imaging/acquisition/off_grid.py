@@ -20,13 +20,13 @@ from csimage.threads import parallel_map
 _CALIBRATION_SIDES = (32, 28, 24, 20, 16, 14, 12)
 _LEAST_REDUNDANT = 0.2  # the share of samples that must repeat others, for their misfit to show the noise
 _CENTRAL_SHARE = 0.05  # of the samples: further out, lost detail would pass for the scanner's faults
+_CORE_SIDE, _DENSE_ALIASING = 5, 0.35  # where this block is covered, most of the energy cannot alias
 _LEAST_COVERED = 0.8  # the share of a calibration block's cells, at its rim, that must hold a sample
 
 
 class OffGrid(Acquisition):
     """The points of a ([t,] …, 2 or 3) trajectory, or those of them that `measured` marks."""
 
-    aliasing = 0.35  # the centre, which holds most of the energy, is always fully sampled
     is_orthogonal = False
 
     def __init__(
@@ -125,14 +125,29 @@ class OffGrid(Acquisition):
             fitted = to_kspace(centre.least_squares(self.samples(kspace, near)), tuple(range(-len(small), 0)))
             out[:, *middle(self.frame_shape, sides)] = fitted[:, *middle(small, sides)]
             known[middle(self.frame_shape, sides)] = True
-        return out, known
+        if not self._has_dense_centre:  # the fit is a guess wherever no sample is near
+            known &= self._covered
+        return out * known, known
+
+    @cached_property
+    def _covered(self) -> np.ndarray:
+        """The cells of a frame's grid that hold a sample of any frame."""
+        return self._binned(np.ones(self.count)).reshape(-1, *self.frame_shape).sum(axis=0) > 0
+
+    @property
+    def _has_dense_centre(self) -> bool:
+        centre = middle(self.frame_shape, tuple(min(n, _CORE_SIDE) for n in self.frame_shape))
+        return bool(self._covered[centre].mean() >= _LEAST_COVERED)
+
+    @property
+    def aliasing(self) -> float:
+        return _DENSE_ALIASING if self._has_dense_centre else 1.0
 
     def _dense_sides(self) -> tuple[int, ...]:
         """The largest block about the centre whose rim is nearly all sampled, or else the smallest."""
-        covered = self._binned(np.ones(self.count)).reshape(-1, *self.frame_shape).sum(axis=0) > 0
         for side in _CALIBRATION_SIDES:
             sides = tuple(min(n, side) for n in self.frame_shape)
-            block = covered[middle(self.frame_shape, sides)]
+            block = self._covered[middle(self.frame_shape, sides)]
             inside = block[(slice(2, -2),) * block.ndim]
             if block.sum() - inside.sum() >= _LEAST_COVERED * (block.size - inside.size):
                 break
