@@ -15,7 +15,7 @@ _LEVELLING = 0.25  # the power of its energy that divides a time curve, so that 
 
 @dataclass(frozen=True, eq=False)
 class Bases:
-    """Unitary (row, column, frame, component) matrices, for the patches with corners at `rows` × `columns`."""
+    """Unitary (row, column, frame, component) matrices, for the patches at `rows` × `columns`."""
 
     matrices: np.ndarray
     rows: np.ndarray
@@ -31,7 +31,7 @@ class Bases:
 
 
 def patch_starts(shape: tuple[int, ...], spacing: int, offset: np.ndarray) -> list[np.ndarray]:
-    """The rows and the columns of a grid of patches, moved by shares of its spacing. It always covers the rim."""
+    """The rows and columns of a grid of patches that covers `shape`, moved by shares of its spacing."""
     return [
         np.unique(np.clip(np.arange(int(share * spacing) - spacing, size, spacing), 0, size - SIZE))
         for share, size in zip(offset, shape, strict=True)

@@ -10,23 +10,23 @@ import numpy as np
 from csimage.imaging.auto.patch_prior import PatchPrior
 from csimage.imaging.auto.patches import cosine_shares
 from csimage.imaging.auto.prior import Prior, Setting, Step
-from csimage.imaging.auto.series.likeness import Comparison, compare_frames, compare_planes, merged_start
+from csimage.imaging.auto.series.likeness import Comparison, merged_start
 from csimage.imaging.auto.series.stacks import StackFilter, ThroughFrames, ThroughPlanes
 
-_FEEDBACK = (0.2, 0.7)  # at the first step and the last: more fits the samples sooner, and then oscillates
+_FEEDBACK = (0.3, 0.75)  # at the first step and the last: more fits the samples sooner, and then oscillates
 _THRESHOLD = 2.0  # times a plane's, since feedback restores what a higher one takes from the samples
 # The share of each plane denoised alone. More keeps motion sharp, and less pools more of the frames' samples.
-_ALONE_IN_SERIES, _ALONE_IN_VOLUME, _ALONE_IF_UNLIKE = 0.17, 0.35, 0.7
-_UNLIKE, _ALIKE = 0.2, 0.65  # correlations, between which that share falls
+_ALONE_IN_SERIES, _ALONE_IN_VOLUME, _ALONE_IF_UNLIKE = 0.17, 0.35, 0.6
+_UNLIKE, _ALIKE = 0.25, 0.6  # correlations, between which that share falls
 
 
 class _JointPrior(Prior):
-    """Denoises (set, plane, …) images by `stacks`, and by a share each plane alone: more if unlike the others."""
+    """Denoises by `stacks`, and blends in each plane denoised alone: more of one that is unlike the rest."""
 
     steps = PatchPrior.steps
     falling_steps = steps - 1
     first_threshold = 0.28 / _THRESHOLD
-    momentum = 0.75
+    momentum = 0.73
     most_passes = 1
 
     def __init__(
@@ -42,6 +42,8 @@ class _JointPrior(Prior):
         self._alone = np.interp(self._likeness, (_UNLIKE, _ALIKE), (_ALONE_IF_UNLIKE, alone)).astype(
             np.float32
         )
+        # Twice a small share at every second step does as well, in half the time.
+        self._alone_every = 2 if self._alone.max() < 0.5 else 1
 
     def feedback(self, index: int) -> float:
         return float(np.interp(index, (0, self.steps), _FEEDBACK))
@@ -51,9 +53,11 @@ class _JointPrior(Prior):
         powers = step.noise**2 * self._shares + step.threshold**2
         planes = images.reshape(len(images), len(self._alone), -1, *images.shape[-2:])
         together = self._stacks.apply(planes, powers, step.index)
+        if step.index % self._alone_every:
+            return together.reshape(images.shape)
         alone = self._patches.denoise(images, step).reshape(planes.shape)
         alone -= together
-        alone *= self._alone[:, None, None, None]
+        alone *= (1 if step.index == self.steps - 1 else self._alone_every) * self._alone[:, None, None, None]
         together += alone
         return together.reshape(images.shape)
 
@@ -64,9 +68,9 @@ class _JointPrior(Prior):
 class SeriesPrior(_JointPrior):
     """Frames share their time curves. In a series of volumes, each plane does."""
 
-    def __init__(self, setting: Setting) -> None:
-        self._comparisons = compare_frames(setting.data)
-        super().__init__(setting, ThroughFrames(setting.real), self._comparisons, _ALONE_IN_SERIES)
+    def __init__(self, setting: Setting, comparisons: list[Comparison]) -> None:
+        super().__init__(setting, ThroughFrames(setting.real), comparisons, _ALONE_IN_SERIES)
+        self._comparisons = comparisons
 
     def start(self) -> np.ndarray:
         return merged_start(self.setting.data, self._comparisons)
@@ -80,9 +84,8 @@ class SeriesPrior(_JointPrior):
 class VolumePrior(_JointPrior):
     """Neighbouring planes share their edges."""
 
-    def __init__(self, setting: Setting) -> None:
-        volume = setting.data.start[0].reshape(setting.acquisition.frame_shape)
-        super().__init__(setting, ThroughPlanes(setting.real), compare_planes(volume), _ALONE_IN_VOLUME)
+    def __init__(self, setting: Setting, comparisons: list[Comparison]) -> None:
+        super().__init__(setting, ThroughPlanes(setting.real), comparisons, _ALONE_IN_VOLUME)
 
 
 def _fill_empty_frames(images: np.ndarray, counts: np.ndarray) -> None:

@@ -10,11 +10,14 @@ from csimage.operators.fft import fft_in_place
 from csimage.threads import parallel_map
 
 _REACH = 12  # frames further apart are neither compared nor merged, so that time grows only with their number
-# Of the way to the edge of k-space. Nearer the centre any two pictures are alike; further out is mostly noise.
+# Of the way to k-space's edge. Nearer the centre any two pictures are alike; further out is mostly noise.
 _DETAIL = (0.06, 0.5)
 _COILS = 4  # compared: more would take longer and tell the same
 _FEWEST_SHARED = 24  # samples, below which a correlation is chance
 _ASSUMED = 0.9  # the correlation of neighbours that share too few samples to tell
+# Unrelated pictures correlate by about 0.5, through their rims, and by tiles 0.1 above chance. These limits
+# are low, since missing a relation costs several dB, and assuming one only tenths.
+_SURELY_RELATED, _ABOVE_CHANCE, _TILE = 0.6, 0.2, 8
 _LEAST_CHANGE = (
     0.02  # the share of a frame's power that is taken to be its own, however alike the others look
 )
@@ -41,15 +44,17 @@ class Comparison:
         return _ASSUMED if np.isnan(others).all() else float(np.nanmax(others))
 
 
-def _detail(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """The points of unshifted k-space that are compared, and weights that make up for their fading."""
+def _detail(shape: tuple[int, ...]) -> np.ndarray:
+    """The points of unshifted k-space that are compared."""
     radii = np.fft.ifftshift(radius(shape)).ravel()
-    points = np.flatnonzero((radii > _DETAIL[0]) & (radii < _DETAIL[1]))
-    return points, np.sqrt(radii[points])
+    return np.flatnonzero((radii > _DETAIL[0]) & (radii < _DETAIL[1]))
 
 
 def _compared(spectra: np.ndarray, known: np.ndarray) -> list[Comparison]:
     """From (frame, channel, point) values, zero but where (frame, point) `known` is 1."""
+    # The few strongest points would rule, and they come from the rim and the outline, which prove nothing.
+    typical = np.square(abs(spectra)).sum(axis=(0, 1)) / np.maximum(known.sum(axis=0), 1)
+    spectra = spectra / np.sqrt(typical + typical.sum() / max(1, np.count_nonzero(typical)) + 1e-20)
     values, powers = spectra.reshape(len(spectra), -1), np.square(abs(spectra)).sum(axis=1)
 
     def compare(frame: int) -> Comparison:
@@ -71,7 +76,7 @@ def _compared(spectra: np.ndarray, known: np.ndarray) -> list[Comparison]:
 def compare_frames(data: DataTerm) -> list[Comparison]:
     """Each frame beside its neighbours, on the samples that both have."""
     encoding, shape = data.encoding, data.start.shape[2:]
-    axes, (points, emphasis) = tuple(range(-len(shape), 0)), _detail(shape)
+    axes, points = tuple(range(-len(shape), 0)), _detail(shape)
 
     def measured(frame: int) -> tuple[np.ndarray, np.ndarray]:
         sampler, samples = encoding.samplers[frame], data.data[:_COILS, encoding.spans[frame]]
@@ -82,24 +87,50 @@ def compare_frames(data: DataTerm) -> list[Comparison]:
         sampler.normal(images[-1])  # the point spread function, whose spectrum is the sampling density
         spectra = fft_in_place(images, axes).reshape(len(images), -1)[:, points]
         known = (abs(spectra[-1]) > 0.5).astype(np.float32)
-        return spectra[:-1] * (known * emphasis), known
+        return spectra[:-1] * known, known
 
     return _compared(*map(np.array, zip(*parallel_map(measured, range(len(encoding.samplers))), strict=True)))
 
 
 def compare_planes(volume: np.ndarray) -> list[Comparison]:
     """Each plane of a (z, y, x) image beside its neighbours."""
-    points, emphasis = _detail(volume.shape[1:])
-    spectra = fft_in_place(volume.copy()).reshape(len(volume), 1, -1)[..., points] * emphasis
+    spectra = fft_in_place(volume.copy()).reshape(len(volume), 1, -1)[..., _detail(volume.shape[1:])]
     return _compared(spectra, np.ones_like(spectra.real[:, 0]))
 
 
+def are_related(planes: np.ndarray, comparisons: list[Comparison]) -> bool:
+    """Whether a quarter of the (plane, …, y, x) images have a like: outer planes may be only noise.
+
+    Echoes in an uneven field correlate little as a whole, but well within each small tile.
+    """
+    if np.percentile([each.closest for each in comparisons], 75) > _SURELY_RELATED:
+        return True
+    radii = np.fft.ifftshift(radius(planes.shape[-2:]))
+    emphasis = np.sqrt(radii) * (radii > _DETAIL[0]) * (radii < _DETAIL[1])
+    detail = fft_in_place(fft_in_place(planes.copy()) * emphasis, inverse=True)
+    found = _local_coherence(detail[1:], detail[:-1])
+    chance = _local_coherence(detail[1:], detail[:-1, ..., ::-1, ::-1].conj())  # the same spectrum, elsewhere
+    return bool(np.percentile((found - chance) / (1.001 - chance), 75) > _ABOVE_CHANCE)
+
+
+def _local_coherence(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """For each pair of images, their correlation when each tile may have a phase and a scale of its own."""
+
+    def by_tile(values: np.ndarray) -> np.ndarray:
+        for axis in (-2, -1):
+            values = np.add.reduceat(values, np.arange(0, values.shape[axis], _TILE), axis)
+        return abs(values).reshape(len(values), -1).astype(float)
+
+    most = np.sqrt(by_tile(abs(first) ** 2) * by_tile(abs(second) ** 2)).sum(axis=1)
+    return by_tile(first * second.conj()).sum(axis=1) / (most + 1e-30)
+
+
 def merged_start(data: DataTerm, comparisons: list[Comparison]) -> np.ndarray:
-    """Each point of each frame's k-space, as a mean of the frames that measured it, weighted by their likeness."""
+    """Frames whose k-space is, at each point, a mean of those that measured it, weighted by likeness."""
     shape, axes = data.start.shape, tuple(range(2 - data.start.ndim, 0))
     point = np.zeros_like(data.start)
-    brightest = np.unravel_index(abs(data.start[0]).sum(axis=0).argmax(), shape[2:])
-    point[0, :, *brightest] = np.sqrt(point[0, 0].size)
+    brightest = abs(data.start[0]).sum(axis=0).argmax()  # where the maps surely are not zero
+    point.reshape(*shape[:2], -1)[0, :, brightest] = np.sqrt(point[0, 0].size)
     densities = abs(fft_in_place(data.normal(point)[0], axes)).reshape(shape[1], -1)
     spectra, merged = (
         fft_in_place(data.start.copy(), axes).reshape(*shape[:2], -1),

@@ -1,4 +1,4 @@
-"""Shrinking a stack of 8×8 patches, one from each frame, in a basis through the frames × cosines in the plane.
+"""Shrinking a stack of 8×8 patches, one from each frame, in a basis through the frames × 2-D cosines.
 
 Images are laid out (y, frame, x), so that a stack lies close together. Offsets count floats.
 """
@@ -77,7 +77,7 @@ def _combine(
 
 @subroutine
 def _part_bias(spectra: np.ndarray, scales: np.ndarray) -> Any:
-    """Lane by lane, a factor that is below 1 for the part, real or imaginary, with fewer large coefficients."""
+    """Lane by lane, a factor below 1 for the part, real or imaginary, with fewer large coefficients."""
     count = splat(spectra, 0.0)
     for at in range(0, spectra.size, LANES):
         value = load(spectra, at, LANES)
@@ -111,7 +111,7 @@ def filter_stacks(
     large_scales: np.ndarray, small_scales: np.ndarray, sums: np.ndarray, weights: np.ndarray,
     large: np.ndarray, small: np.ndarray,
 ) -> None:  # fmt: skip
-    """Shrink each stack, whole and as four 4×4 quarters, and add both to `sums`, the sparser with more weight.
+    """Shrink each stack, whole and as 4×4 quarters, and add both to `sums`, the sparser with more weight.
 
     `corners` has a row (y, x, basis) for each stack. The scales are one over each cosine's squared threshold.
     `large` and `small` are room for a stack each.
