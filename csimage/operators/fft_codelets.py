@@ -181,9 +181,9 @@ def write_rows(
         scale = _shuffled(builder, scale, scale, [0] * LINES)
         parts = [builder.fmul(array.load(at, part), scale) for at in values[4:6] for part in (0, LINES)]
         starts = cgutils.unpack_tuple(builder, values[1])
-        for row, vector in enumerate(_transposed(builder, parts)):
-            for half in (0, 4):
-                pair = _shuffled(builder, vector, vector, range(half, half + 4))
-                out.store(pair, builder.add(starts[row + half], values[2]))
+        vectors = _transposed(builder, parts)
+        for row in reversed(range(LINES)):  # where rows repeat, the first is the true one
+            pair = _shuffled(builder, vectors[row % 4], vectors[row % 4], range(LINES)[row // 4 * 4 :][:4])
+            out.store(pair, builder.add(starts[row], values[2]))
 
     return types.none(target, rows, types.intp, tile, types.intp, types.intp, types.float32), generate

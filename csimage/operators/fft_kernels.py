@@ -4,18 +4,20 @@ Arrays are flat floats, and offsets count them. The passes leave the spectrum in
 is undone for free on the way out. So is the difference between the transform and its inverse.
 """
 
+from typing import Any
+
 import numpy as np
 
 from csimage.jit import kernel, subroutine
 from csimage.operators.fft_codelets import ELEMENT, LINES, RADICES, butterflies, read_rows, write_rows
-from csimage.simd import load, shuffle, splat, store
+from csimage.simd import load, shuffle, splat, store, total
 
 # Which of eight adjacent columns each lane holds: in this order no shuffle crosses 128 bits.
 COLUMN_OF_LANE = (0, 1, 4, 5, 2, 3, 6, 7)
 _SPLIT = [2 * column + part for part in (0, 1) for column in COLUMN_OF_LANE]
 _split, _interleaved = shuffle(_SPLIT), shuffle([_SPLIT.index(lane) for lane in range(ELEMENT)])
 _imag_then_real = shuffle(range(LINES, LINES + ELEMENT))
-_lower_twice = shuffle([*range(LINES)] * 2)
+_lower_twice, _upper_twice = shuffle([*range(LINES)] * 2), shuffle([*range(LINES, ELEMENT)] * 2)
 _LARGEST_CODELET = max(RADICES)
 
 
@@ -24,14 +26,14 @@ def _odd_butterflies(tile: np.ndarray, roots: np.ndarray, radix: int, size: int,
     """The pass for an odd radix with no codelet, as a matrix product. It works past the tile's `size`."""
     half = radix // 2
     for block in range(0, size, radix * ELEMENT):
-        first = total = load(tile, block, ELEMENT)
+        first = summed = load(tile, block, ELEMENT)
         for j in range(half):
             a = load(tile, block + (j + 1) * ELEMENT, ELEMENT)
             b = load(tile, block + (radix - 1 - j) * ELEMENT, ELEMENT)
-            total += a + b
+            summed += a + b
             store(tile, size + 2 * j * ELEMENT, ELEMENT, a + b)
             store(tile, size + (2 * j + 1) * ELEMENT, ELEMENT, _imag_then_real(a - b, b - a))
-        store(tile, block, ELEMENT, total)
+        store(tile, block, ELEMENT, summed)
         for k in range(half):
             even, odd = first, splat(tile, 0.0)
             for j in range(half):
@@ -53,58 +55,100 @@ def _row_starts(first: int, rows: int, stride: int) -> tuple:
     )  # fmt: skip
 
 
+@subroutine
+def _product(a: Any, b: Any, sign: float) -> Any:
+    """a·b, or conj(a)·b if `sign` is −1."""
+    return _lower_twice(a, a) * b + _upper_twice(a, a) * _imag_then_real(-sign * b, sign * b)
+
+
 @kernel
 def transform_lines(
-    source: np.ndarray, target: np.ndarray, blocks: int, columns: int, scale: float, spectrum: np.ndarray,
-    passes: np.ndarray, twiddles: np.ndarray, places: np.ndarray, tile: np.ndarray,
+    source: np.ndarray, target: np.ndarray, coils: int, blocks: int, columns: int, scale: float,
+    spread: np.ndarray, combine: np.ndarray, spectrum: np.ndarray, samples: np.ndarray, slots: np.ndarray,
+    powers: np.ndarray, passes: np.ndarray, twiddles: np.ndarray, places: np.ndarray,
+    tile: np.ndarray, first_tile: int, last_tile: int,
 ) -> None:  # fmt: skip
-    """Transform the middle axis of a (blocks, length, columns) source into the target, which may be itself.
+    """Transform the lines of a (coils, blocks, length, columns) source into the target, which may be itself.
 
     Lines shorter than `places` are padded with zeros, and cropped to the target's length. `passes` holds each
-    pass's radix, span and first twiddle, and `places` where in the tile each output ends up. A `spectrum`
-    that is not empty multiplies the tiles, LINES factors to an element, and they are transformed back.
+    pass's radix, span and first twiddle, and `places` where in the tile each output ends up.
+
+    The following are in the order of the tiles, and do nothing if empty:
+        spread: maps that make each coil of a source that has no coil axis.
+        combine: maps whose conjugates sum the coils into a target that has none.
+        spectrum: LINES real factors for each element. After them the tile is transformed back.
+        samples: each coil's. The spectrum multiplies their excess over the tile, whose squared norm goes
+            into `powers`. `slots` says where each element's lie.
     """
     length, size, stride = places.size, places.size * ELEMENT, 2 * columns
-    source_block, target_block = source.size // blocks, target.size // blocks
+    source_block = source.size // (blocks if spread.size else coils * blocks)
+    target_block = target.size // (blocks if combine.size else coils * blocks)
     read, written = min(source_block // stride, length), min(target_block // stride, length)
-    lines, factors = blocks if columns == 1 else columns, 0
-    for block in range(1 if columns == 1 else blocks):
-        for line in range(0, lines, LINES):
-            left = 2 * (lines - line)
-            if columns == 1:
-                rows = _row_starts(line, lines, source_block)
-                for pair in range(0, read, 2):
-                    j = min(pair, read - 2)
-                    read_rows(source, rows, 2 * j, tile, j * ELEMENT)
-            else:
+    lines = blocks if columns == 1 else columns
+    tiles_in_block, pass_count = (lines + LINES - 1) // LINES, len(passes)
+    image_at = size + passes[pass_count - 1, 0] * ELEMENT
+    sum_at = image_at + read * ELEMENT
+    for number in range(first_tile, last_tile):
+        block, line = number // tiles_in_block, number % tiles_in_block * LINES
+        left, power = 2 * (lines - line), splat(tile, 0.0)
+        for coil in range(coils):
+            if coil == 0 or not spread.size:
+                start, into = (coil * blocks + block) * source_block, image_at if spread.size else 0
+                if columns == 1:
+                    rows = _row_starts(line, lines, source_block)
+                    for pair in range(0, read, 2):
+                        j = min(pair, read - 2)
+                        read_rows(source, rows, start + 2 * j, tile, into + j * ELEMENT)
+                else:
+                    for j in range(read):
+                        value = load(source, start + j * stride + 2 * line, left)
+                        store(tile, into + j * ELEMENT, ELEMENT, _split(value, value))
+            if spread.size:
                 for j in range(read):
-                    value = load(source, block * source_block + j * stride + 2 * line, left)
-                    store(tile, j * ELEMENT, ELEMENT, _split(value, value))
-            for at in range(read * ELEMENT, size, ELEMENT):
-                store(tile, at, ELEMENT, splat(tile, 0.0))
+                    factor = load(spread, ((number * coils + coil) * read + j) * ELEMENT, ELEMENT)
+                    value = load(tile, image_at + j * ELEMENT, ELEMENT)
+                    store(tile, j * ELEMENT, ELEMENT, _product(factor, value, 1.0))
+            for j in range(read, length):
+                store(tile, j * ELEMENT, ELEMENT, splat(tile, 0.0))
 
-            count = len(passes)
-            for step in range(2 * count if spectrum.size else count):
-                if step == count:
+            for step in range(2 * pass_count if spectrum.size else pass_count):
+                if step == pass_count:
+                    factors = number * length * LINES % (spectrum.size - LINES)
                     for j in range(length):
-                        value = load(spectrum, factors + j * LINES, ELEMENT)
-                        value = _lower_twice(value, value) * load(tile, j * ELEMENT, ELEMENT)
+                        factor = load(spectrum, factors + j * LINES, ELEMENT)
+                        factor, value = _lower_twice(factor, factor), load(tile, j * ELEMENT, ELEMENT)
+                        if samples.size:
+                            slot = coil * (samples.size // coils) + slots[np.uintp(number * length + j)]
+                            value = factor * (load(samples, slot, ELEMENT) - value)
+                            power += value * value
+                        else:
+                            value *= factor
                         store(tile, j * ELEMENT, ELEMENT, value)
-                    factors = (factors + length * LINES) % (spectrum.size - LINES)
-                index = min(step, 2 * count - 1 - step)
+                index = min(step, 2 * pass_count - 1 - step)
                 radix, span, first = passes[index, 0], passes[index, 1], passes[index, 2]
                 if radix > _LARGEST_CODELET:
                     _odd_butterflies(tile, twiddles, radix, size, first)
                 else:
-                    butterflies(tile, twiddles, radix, step >= count, size, span, first)
+                    butterflies(tile, twiddles, radix, step >= pass_count, size, span, first)
 
-            if columns == 1:
-                rows = _row_starts(line, lines, target_block)
-                for pair in range(0, written, 2):
-                    j = min(pair, written - 2)
-                    write_rows(target, rows, 2 * j, tile, places[np.uintp(j)], places[np.uintp(j + 1)], scale)
-            else:
+            if combine.size:
                 for j in range(written):
-                    value = scale * load(tile, places[j], ELEMENT)
-                    at = block * target_block + j * stride + 2 * line
-                    store(target, at, left, _interleaved(value, value))
+                    factor = load(combine, ((number * coils + coil) * written + j) * ELEMENT, ELEMENT)
+                    value = _product(factor, load(tile, places[j], ELEMENT), -1.0)
+                    if coil:
+                        value += load(tile, sum_at + j * ELEMENT, ELEMENT)
+                    store(tile, sum_at + j * ELEMENT if coil < coils - 1 else places[j], ELEMENT, value)
+            if coil == coils - 1 or not combine.size:
+                start = (block if combine.size else coil * blocks + block) * target_block
+                if columns == 1:
+                    rows = _row_starts(line, lines, target_block)
+                    for pair in range(0, written, 2):
+                        j = min(pair, written - 2)
+                        here, after = places[np.uintp(j)], places[np.uintp(j + 1)]
+                        write_rows(target, rows, start + 2 * j, tile, here, after, scale)
+                else:
+                    for j in range(written):
+                        value = scale * load(tile, places[j], ELEMENT)
+                        store(target, start + j * stride + 2 * line, left, _interleaved(value, value))
+        if samples.size:
+            powers[number] = total(power)

@@ -3,19 +3,20 @@
 import math
 import threading
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from csimage.operators.fft_codelets import ELEMENT, LINES
 from csimage.operators.fft_kernels import COLUMN_OF_LANE, transform_lines
 from csimage.simd import aligned_zeros, floats
+from csimage.threads import parallel_map, thread_count
 
 # Beyond these SciPy is as fast: a tile outgrows the cache, and an odd factor costs in proportion to its size.
 _LONGEST, _LARGEST_ODD_FACTOR = 4096, 255
 _CACHED_VALUES = 2**16  # a stack goes through all its axes this much at a time
-_ROW_SLACK = 8  # rows whose length is a power of two share a few cache sets, and this spreads them
-_MOST_KEPT = 2**21  # values of padded image that a thread may hold between calls
-_NO_SPECTRUM = np.zeros(0, np.float32)
+_WORTH_THREADS = 2**17  # values in one call, below which waking a thread takes longer than it saves
+NOTHING, _NO_SLOTS = np.zeros(0, np.float32), np.zeros(0, np.int32)
 _thread = threading.local()
 
 
@@ -40,11 +41,22 @@ def suits(shape: tuple[int, ...], axes: tuple[int, ...]) -> bool:
 
 def _tile() -> np.ndarray:
     if not hasattr(_thread, "tile"):
-        _thread.tile = aligned_zeros([(_LONGEST + _LARGEST_ODD_FACTOR) * ELEMENT], np.float32)
+        _thread.tile = aligned_zeros([(3 * _LONGEST + _LARGEST_ODD_FACTOR) * ELEMENT], np.float32)
     return _thread.tile
 
 
-class _Plan:
+def in_tiles(array: np.ndarray, axis: int) -> np.ndarray:
+    """The lines along an axis as the kernel groups them: (tile, length, LINES), filled up with zeros."""
+    lines = array.reshape(math.prod(array.shape[:axis]), array.shape[axis], -1)
+    are_rows = lines.shape[2] == 1
+    lines = lines.T if are_rows else lines
+    if lines.shape[2] % LINES:
+        lines = np.pad(lines, [(0, 0), (0, 0), (0, -lines.shape[2] % LINES)])
+    tiles = lines.reshape(*lines.shape[:2], -1, LINES).swapaxes(1, 2)
+    return (tiles if are_rows else tiles[..., COLUMN_OF_LANE]).reshape(-1, array.shape[axis], LINES)
+
+
+class Plan:
     """The unitary transform of one length, along any axis. Any thread may call it."""
 
     def __init__(self, length: int) -> None:
@@ -61,84 +73,42 @@ class _Plan:
         # The inverse transform is the forward one read backwards.
         backwards = -np.arange(length) % length
         self._inverse, self._convolved = self._forward[backwards], ELEMENT * backwards
+        self.digit_reversal = np.argsort(self._forward)
 
-    def _run(
-        self, source: np.ndarray, target: np.ndarray, axis: int, scale: float, spectrum: np.ndarray,
-        places: np.ndarray,
-    ) -> None:  # fmt: skip
-        blocks, columns = math.prod(source.shape[:axis]), math.prod(source.shape[axis:][1:])
-        transform_lines(
-            floats(source), floats(target), blocks, columns, scale, spectrum, *self._tables, places, _tile()
-        )
-
-    def transform(self, source: np.ndarray, target: np.ndarray, axis: int, *, inverse: bool = False) -> None:
-        """Along `axis` a short source is padded with zeros, and the result cropped to a short target."""
-        places = self._inverse if inverse else self._forward
-        self._run(source, target, axis, self._length**-0.5, _NO_SPECTRUM, places)
-
-    def tiled(self, spectrum: np.ndarray, axis: int) -> np.ndarray:
-        """A real spectrum in the order that `convolve` meets it. A 1-D one serves every line."""
-        if spectrum.ndim == 1:
-            tiles = np.repeat(spectrum[None, :, None], LINES, axis=2)
-        else:
-            lines = spectrum.reshape(math.prod(spectrum.shape[:axis]), self._length, -1)
-            are_rows = lines.shape[2] == 1
-            lines = lines.T if are_rows else lines
-            lines = np.pad(lines, [(0, 0), (0, 0), (0, -lines.shape[2] % LINES)])
-            tiles = lines.reshape(len(lines), self._length, -1, LINES).swapaxes(1, 2)
-            tiles = tiles if are_rows else tiles[..., COLUMN_OF_LANE]
-        # The kernel reads a whole vector at the last element.
-        return np.pad(tiles.take(np.argsort(self._forward), -2).astype(np.float32).ravel(), (0, LINES))
-
-    def convolve(self, array: np.ndarray, axis: int, tiled: np.ndarray) -> None:
-        """Pad, transform, multiply by a `tiled` spectrum, transform back and crop, all within the cache."""
-        self._run(array, array, axis, 1 / self._length, tiled, self._convolved)
+    def run(
+        self, source: np.ndarray, target: np.ndarray, axis: int, coils: int = 1, *, inverse: bool = False,
+        spread: np.ndarray = NOTHING, combine: np.ndarray = NOTHING, spectrum: np.ndarray = NOTHING,
+        samples: np.ndarray = NOTHING, slots: np.ndarray = _NO_SLOTS,
+    ) -> float:  # fmt: skip
+        """`transform_lines` on (coil, …) arrays, along a negative axis. Returns the misfit to any samples."""
+        blocks, columns = math.prod(source.shape[1:axis]), math.prod(source.shape[axis:][1:])
+        tiles = -(-blocks // LINES) if columns == 1 else blocks * -(-columns // LINES)
+        powers = np.empty(tiles, np.float32) if samples.size else NOTHING
+        places = self._convolved if spectrum.size else self._inverse if inverse else self._forward
+        arguments = (
+            floats(source), floats(target), coils, blocks, columns,
+            self._length ** (-1.0 if spectrum.size else -0.5),
+            spread, combine, spectrum, samples, slots, powers, *self._tables, places,
+        )  # fmt: skip
+        shares = thread_count() if coils * blocks * columns * self._length >= _WORTH_THREADS else 1
+        ends = [tiles * share // shares for share in range(shares + 1)]
+        parallel_map(lambda part: transform_lines(*arguments, _tile(), *part), pairwise(ends))
+        return math.sqrt(powers.sum(dtype=float) / self._length) if samples.size else 0.0
 
 
-_plan = lru_cache(64)(_Plan)
+plan = lru_cache(64)(Plan)
 
 
 def transform(array: np.ndarray, axes: tuple[int, ...], *, inverse: bool) -> None:
     """In place, on an array that it `suits`."""
     axes = tuple(sorted((axis % array.ndim - array.ndim for axis in axes), reverse=True))
-    stack = array.reshape(-1, *array.shape[axes[-1] :])
-    step = max(1, _CACHED_VALUES // stack[0].size) if len(axes) > 1 else len(stack)
-    for start in range(0, len(stack), step):
-        part = stack[start : start + step]
+    stack = array.reshape(1, -1, *array.shape[axes[-1] :])
+    count = stack.shape[1]
+    step = max(1, _CACHED_VALUES * count // array.size) if len(axes) > 1 else count
+
+    def run(start: int) -> None:
+        part = stack[:, start : start + step]
         for axis in axes:
-            _plan(part.shape[axis]).transform(part, part, axis, inverse=inverse)
+            plan(part.shape[axis]).run(part, part, axis, inverse=inverse)
 
-
-class TiledConvolution:
-    """A `Convolution` whose padded shape `suits`. Along the first of its axes it never leaves the tile."""
-
-    def __init__(self, spectrum: np.ndarray, shape: tuple[int, ...], axes: tuple[int, ...]) -> None:
-        self._shape, self._padded, self._axes = shape, tuple(map(max, shape, spectrum.shape)), axes
-        self._slack = _ROW_SLACK if self._padded[-1] > shape[-1] else 0
-        if len(axes) == 1:
-            spectrum = spectrum.ravel()
-        else:
-            slack = [(0, 0)] * (len(shape) - 1) + [(0, self._slack)]
-            spectrum = np.pad(np.broadcast_to(spectrum, self._padded), slack)
-        self._tiled = _plan(self._padded[axes[0]]).tiled(spectrum, axes[0])
-
-    def __call__(self, image: np.ndarray) -> None:
-        first, *others = self._axes
-        stages = [image]
-        for axis in reversed(others):
-            stages.append(self._widened(stages[-1], axis))
-            _plan(self._padded[axis]).transform(stages[-2], stages[-1], axis)
-        _plan(self._padded[first]).convolve(stages[-1], first, self._tiled)
-        for axis in others:
-            _plan(self._padded[axis]).transform(stages.pop(), stages[-1], axis, inverse=True)
-
-    def _widened(self, array: np.ndarray, axis: int) -> np.ndarray:
-        """Room for the array once padded along an axis. A thread keeps it, since fresh pages are slow."""
-        if self._padded[axis] == self._shape[axis]:
-            return array
-        shape = list(array.shape)
-        shape[axis] = self._padded[axis] + (self._slack if axis == -1 else 0)
-        kept, name = vars(_thread) if math.prod(shape) <= _MOST_KEPT else {}, f"padded along {axis}"
-        if name not in kept or kept[name].shape != tuple(shape):
-            kept[name] = aligned_zeros(shape, np.complex64)
-        return kept[name]
+    parallel_map(run, range(0, count, step))

@@ -1,11 +1,14 @@
 """Convolutions, which AᴴWA is: circular for samples on the grid, and with no wrap-round off it."""
 
-from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from csimage.operators.fft import fft_in_place
+
+if TYPE_CHECKING:
+    from csimage.operators.fft_convolution import TiledConvolution
 
 
 class Convolution:
@@ -21,8 +24,10 @@ class Convolution:
         self._padded = tuple(map(max, shape, spectrum.shape))
 
     @cached_property
-    def _in_tiles(self) -> Callable[[np.ndarray], None] | None:
-        from csimage.operators.fft_plans import TiledConvolution, suits
+    def tiled(self) -> "TiledConvolution | None":
+        """The fast form, for contiguous complex64 images; None if our FFT does not take their shape."""
+        from csimage.operators.fft_convolution import TiledConvolution
+        from csimage.operators.fft_plans import suits
 
         if min((self.shape[axis] for axis in self._axes), default=0) > 1 and suits(self._padded, self._axes):
             return TiledConvolution(self._spectrum, self.shape, self._axes)
@@ -30,8 +35,8 @@ class Convolution:
 
     def convolve(self, image: np.ndarray) -> None:
         """In place, on one complex image. Lines that hold only padding are not transformed."""
-        if image.dtype == np.complex64 and image.flags.c_contiguous and self._in_tiles:
-            self._in_tiles(image)
+        if image.dtype == np.complex64 and image.flags.c_contiguous and self.tiled:
+            self.tiled.apply(image, image)
             return
         inside = tuple(slice(n) for n in self.shape)
         padded = image if self._padded == self.shape else np.zeros(self._padded, image.dtype)

@@ -6,12 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from csimage.engine.problem import inner
 from csimage.imaging.acquisition import kernels
 from csimage.operators import Operator
+from csimage.operators.toeplitz import Convolution
 from csimage.simd import aligned_zeros, floats
 from csimage.threads import parallel_map, serial
 
@@ -20,6 +22,7 @@ _WORTH_THREADS = 2**16  # pixels in all coils, below which waking a thread takes
 
 # Works in place on the image of a (frame, coil).
 CoilTask = Callable[[int, int, np.ndarray], object]
+Value = TypeVar("Value")
 
 
 class Sampler(ABC):
@@ -49,14 +52,16 @@ class Sampler(ABC):
         """Write the image."""
 
     @abstractmethod
+    def convolution(self, *, weighted: bool) -> Convolution:
+        """AᴴWA, or AᴴA."""
+
     def normal(self, image: np.ndarray) -> None:
         """AᴴWA, in place."""
+        self.convolution(weighted=True).convolve(image)
 
-    def unweighted_normal(self, image: np.ndarray) -> None:
-        """AᴴA, in place."""
-        samples = np.empty(self.count, image.dtype)
-        self.measure(image, samples)
-        self.adjoint(samples, image)
+    def tiled_samples(self, samples: np.ndarray) -> dict[str, np.ndarray]:
+        """(coil, sample) values as the tiled `convolution` takes them; nothing if it cannot."""
+        return {}
 
     @abstractmethod
     def restore(self, image: np.ndarray, samples: np.ndarray, weight: float) -> float:
@@ -82,6 +87,7 @@ class Encoding(Operator):
         self.spans = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         super().__init__((len(maps), *shape), (maps.shape[1], ends[-1]))
         self._by_precision: dict[np.dtype, np.ndarray] = {}
+        self._tiled_maps: dict[int, np.ndarray] = {}
         self._thread = threading.local()
 
     def pack(self, kspace: np.ndarray) -> np.ndarray:
@@ -122,9 +128,12 @@ class Encoding(Operator):
                 if combined is not target:
                     target[...] = combined
 
-        planes = coils * len(self.samplers)
-        with nullcontext() if planes > 1 and planes * size >= 2 * _WORTH_THREADS else serial():
-            parallel_map(run, range(len(self.samplers)))
+        self._each_frame(run)
+
+    def _each_frame(self, run: Callable[[int], Value]) -> list[Value]:
+        planes = self.maps.shape[1] * len(self.samplers)
+        with nullcontext() if planes > 1 and planes * self.maps[0, 0].size >= _WORTH_THREADS else serial():
+            return parallel_map(run, range(len(self.samplers)))
 
     def _coil_images(self, dtype: np.dtype) -> np.ndarray:
         kept = vars(self._thread)
@@ -163,25 +172,50 @@ class Encoding(Operator):
         weights = [sampler.weights for sampler in self.samplers if sampler.weights is not None]
         return np.concatenate(weights) if weights else None
 
-    def _normal(self, x: np.ndarray) -> np.ndarray:
+    def _normal(self, x: np.ndarray, *, weighted: bool = False) -> np.ndarray:
         out = np.empty(self.input_shape, np.result_type(x, np.complex64))
-        self.through_coils(
-            x, lambda frame, _, image: self.samplers[frame].unweighted_normal(image), out, out.dtype
-        )
+        if self.in_tiles(x, out, weighted=weighted) is None:
+            normals = [sampler.convolution(weighted=weighted) for sampler in self.samplers]
+            self.through_coils(x, lambda frame, _, image: normals[frame].convolve(image), out, out.dtype)
         return out
 
     def weighted_normal(self, x: np.ndarray) -> np.ndarray:
         """AᴴWAx, where W holds the density weights."""
-        out = np.empty(self.input_shape, np.result_type(x, np.complex64))
-        self.through_coils(x, lambda frame, _, image: self.samplers[frame].normal(image), out, out.dtype)
-        return out
+        return self._normal(x, weighted=True)
+
+    def in_tiles(
+        self, x: np.ndarray, out: np.ndarray, *, weighted: bool, data: Sequence[dict[str, np.ndarray]] = ()
+    ) -> float | None:
+        """Write AᴴWAx, or Aᴴ(y − Ax) given each frame's `tiled_samples`, and return ‖y − Ax‖.
+
+        The maps are applied inside the FFT. None, with nothing written, where that cannot be done.
+        """
+        sets, coils = self.maps.shape[:2]
+        if sets > 1 or out.dtype != np.complex64 or not all(data):
+            return None
+        found = [sampler.convolution(weighted=weighted).tiled for sampler in self.samplers]
+        normals = [normal for normal in found if normal and normal.has_room_for(coils)]
+        if len(normals) < len(found):
+            return None
+        for normal in normals:
+            if normal.axes[-1] not in self._tiled_maps:
+                self._tiled_maps[normal.axes[-1]] = normal.tiled_maps(self.maps[0])
+        by_frame = (-1, *self.maps.shape[2:])
+        images, results = np.ascontiguousarray(x, out.dtype).reshape(by_frame), out.reshape(by_frame)
+
+        def run(frame: int) -> float:
+            maps = self._tiled_maps[normals[frame].axes[-1]]
+            return normals[frame].apply(images[frame], results[frame], maps, **(data[frame] if data else {}))
+
+        return math.hypot(*self._each_frame(run))
 
     @cached_property
     def largest_gain(self) -> float:
         """The norm of multiplying by the maps."""
         maps = self.maps.reshape(*self.maps.shape[:2], -1)
-        gram = np.einsum("scp,tcp->pst", maps.conj(), maps)
-        return float(np.sqrt(gram.real.max() if len(maps) == 1 else np.linalg.eigvalsh(gram).max()))
+        if len(maps) == 1:
+            return math.sqrt(np.max(sum(coil.real**2 + coil.imag**2 for coil in maps[0])))
+        return math.sqrt(np.linalg.eigvalsh(np.einsum("scp,tcp->pst", maps.conj(), maps)).max())
 
     def norm(self, *, weighted: bool = False) -> float:
         """An upper bound, and a close one wherever the centre of k-space is measured."""
@@ -220,9 +254,18 @@ class DataTerm:
         """AᴴWAx."""
         return self.encoding.weighted_normal(x)
 
+    @cached_property
+    def _tiled_data(self) -> list[dict[str, np.ndarray]]:
+        frames = zip(self.encoding.samplers, self.encoding.spans, strict=True)
+        if len(self.encoding.maps) > 1:
+            return [{}]
+        return [sampler.tiled_samples(self.data[:, span]) for sampler, span in frames]
+
     def descent(self, x: np.ndarray) -> tuple[np.ndarray, float]:
         """The negative gradient AᴴW(y − Ax), and the root mean square misfit of a sample."""
-        encoding, out = self.encoding, np.empty_like(x)
+        encoding, out = self.encoding, np.empty(x.shape, x.dtype)
+        if (distance := encoding.in_tiles(x, out, weighted=True, data=self._tiled_data)) is not None:
+            return out, distance / math.sqrt(self.data.size)
         powers = np.zeros((len(encoding.samplers), len(self.data)))
 
         def subtract(frame: int, coil: int, image: np.ndarray) -> None:

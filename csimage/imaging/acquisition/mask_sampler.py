@@ -1,11 +1,14 @@
 """Measuring one image at the points of a mask."""
 
+from functools import cached_property
+
 import numpy as np
 
 from csimage.engine.fit_kernels import gather, scatter
 from csimage.imaging.acquisition.encoding import Sampler
 from csimage.imaging.grid import norm
 from csimage.operators.fft import fft_in_place, uncentre
+from csimage.operators.toeplitz import Convolution
 
 
 class MaskSampler(Sampler):
@@ -18,6 +21,7 @@ class MaskSampler(Sampler):
         self._mask = np.fft.ifftshift(mask)
         self._index = np.flatnonzero(self._mask).astype(np.uintp)
         self.count = self._index.size
+        self._places: tuple[np.ndarray, np.ndarray] | None = None
 
     def pack(self, kspace: np.ndarray) -> np.ndarray:
         spectrum = uncentre(kspace.reshape(self._shape), self._all_axes)
@@ -31,10 +35,20 @@ class MaskSampler(Sampler):
         scatter(samples, self._index, out.reshape(-1))
         fft_in_place(out, self._axes, inverse=True)
 
-    def normal(self, image: np.ndarray) -> None:
-        samples = np.empty(self.count, image.dtype)
-        self.measure(image, samples)
-        self.adjoint(samples, image)
+    @cached_property
+    def _normal(self) -> Convolution:
+        varying = tuple(slice(None if axis in self._axes else 1) for axis in self._all_axes)
+        return Convolution(self._mask[varying], self._shape)
+
+    def convolution(self, *, weighted: bool) -> Convolution:
+        return self._normal
+
+    def tiled_samples(self, samples: np.ndarray) -> dict[str, np.ndarray]:
+        tiled = self._normal.tiled
+        if not (tiled and tiled.has_room_for(len(samples))):
+            return {}
+        slots, places = self._places = self._places or tiled.sample_places(self._index.view(np.intp))
+        return {"samples": tiled.tiled_samples(samples, slots, places), "slots": slots}
 
     def restore(self, image: np.ndarray, samples: np.ndarray, weight: float) -> float:
         predicted = np.empty(self.count, image.dtype)

@@ -45,11 +45,8 @@ class PointSampler(Sampler):
     def adjoint(self, samples: np.ndarray, out: np.ndarray) -> None:
         self._transform.adjoint(samples, out)
 
-    def normal(self, image: np.ndarray) -> None:
-        self._toeplitz.convolve(image)
-
-    def unweighted_normal(self, image: np.ndarray) -> None:
-        self._plain_toeplitz.convolve(image)
+    def convolution(self, *, weighted: bool) -> Toeplitz:
+        return self._toeplitz if weighted else self._plain_toeplitz
 
     def restore(self, image: np.ndarray, samples: np.ndarray, weight: float) -> float:
         misfit = samples - self._transform.forward(image, np.empty(self.count, image.dtype))
