@@ -101,7 +101,7 @@ def declare_method(parser: argparse.ArgumentParser, *, several: bool = False) ->
 
     parser.set_defaults(estimate_error=False)
     if not several:
-        text = "map each pixel's likely error, with no reference; takes three more reconstructions"
+        text = "map each pixel's likely error, in three more runs; -o x.npy then also writes x.error.npy"
         add("--estimate-error", action="store_true", help=text)
 
     add = parser.add_argument_group("series and 3-D").add_argument

@@ -56,8 +56,17 @@ def check(args: argparse.Namespace, *, inputs: Iterable[Path] = (), suffixes: Co
         check_target(args.figure, force=args.force, inputs=protected)
 
 
-def tell(args: argparse.Namespace, hint: str = "") -> None:
+def check_beside(args: argparse.Namespace, file: Path, *, inputs: Iterable[Path]) -> None:
+    """Likewise for a file that is written beside the output."""
+    from csimage.data.atomic import check_target
+
+    if args.figure is not None and file.resolve() == args.figure.resolve():
+        raise InputError(f"{file} is written beside {args.output}: give --figure another name")
+    check_target(file, force=args.force, inputs=inputs)
+
+
+def tell(args: argparse.Namespace, hint: str = "", *, beside: Path | None = None) -> None:
     """End a report with the files written, or with `hint` on how to get one."""
-    written = [str(file) for file in (args.output, args.figure) if file is not None]
+    written = [str(file) for file in (args.output, beside, args.figure) if file is not None]
     if not args.json and (written or hint):
         printing.say(f"Wrote {' and '.join(written)}" if written else f"Nothing was saved: {hint}.")

@@ -16,7 +16,7 @@ from csimage import data
 from csimage.cli import flags, outputs, printing, report
 from csimage.data.writing import check_output
 from csimage.jobs import cluster, drawing, records
-from csimage.jobs.running import FinishedJob, run
+from csimage.jobs.running import FinishedJob, error_map_path, run
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -35,8 +35,12 @@ def command(args: argparse.Namespace) -> None:
     volume = job.reading.open(args.input)
     planes = len(job.reading.slices(len(volume))) * volume.depth
     outputs.check(args, inputs=job.files(volume), suffixes=data.WRITABLE_SUFFIXES)
+    error_map = None
     if args.output is not None:
         check_output(args.output, planes, force=args.force)
+        if job.estimate_error:
+            error_map = error_map_path(args.output)
+            outputs.check_beside(args, error_map, inputs=job.files(volume))
     drawing.check_film(args.figure, planes)
 
     label = "Slices" if len(job.joined(volume).volume) > 1 else "Iteration"
@@ -53,11 +57,12 @@ def command(args: argparse.Namespace) -> None:
     record["warnings"] += flags.ignored(args, [job.options.method])
     record["warnings"] += flags.idle(args, finished.shown_scan, has_mask=record["mask"] is not None)
     if args.json:
-        printing.print_json("reconstruct", record | {"output": args.output, "figure": args.figure})
+        files = {"output": args.output, "error_map": error_map, "figure": args.figure}
+        printing.print_json("reconstruct", record | files)
     else:
         _tell(finished, record)
     report.remarks(record["notes"], record["warnings"], quiet=args.json)
-    outputs.tell(args, "add -o image.npy for the image, or --figure figure.png to see it")
+    outputs.tell(args, "add -o image.npy for the image, or --figure figure.png to see it", beside=error_map)
 
 
 def _tell(finished: FinishedJob, record: records.Record) -> None:

@@ -107,8 +107,9 @@ def _named(items: list[Item], ledger: Ledger) -> list[Item]:
     taken = set(map(str.casefold, known.values()))
     for item, wanted in zip(newcomers, _distinguished(newcomers), strict=True):
         choices = chain([wanted], (f"{wanted}-{number}" for number in count(2)))
-        name = next(choice for choice in choices if choice.casefold() not in taken)
-        taken.add(name.casefold())
+        endings = ("", ".error") if item.job.estimate_error else ("",)
+        name = next(one for one in choices if taken.isdisjoint(one.casefold() + end for end in endings))
+        taken.update(name.casefold() + end for end in endings)
         known[item.place, item.job.reading.series] = name
     return [replace(item, name=known[item.place, item.job.reading.series]) for item in items]
 

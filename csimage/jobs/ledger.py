@@ -24,7 +24,7 @@ from csimage.jobs.drawing import draw
 from csimage.jobs.job import Job
 from csimage.jobs.plain import plain
 from csimage.jobs.records import Record
-from csimage.jobs.running import FinishedJob
+from csimage.jobs.running import FinishedJob, error_map_path
 
 RECORD_FORMAT_VERSION = 1
 SUMMARY_NAME = "summary.csv"
@@ -131,7 +131,10 @@ class Ledger:
     def targets(self, item: Item) -> list[str]:
         """The names of an item's files: its image first, and its figure last."""
         image = [path.name for path in files_of(Path(item.name + self.suffix))]
-        return [*image, _figure_name(item)] if self.figures else image
+        return image + self._error_map(item) * item.job.estimate_error + [_figure_name(item)] * self.figures
+
+    def _error_map(self, item: Item) -> list[str]:
+        return [path.name for path in files_of(error_map_path(Path(item.name + self.suffix)))]
 
     def identity(self, item: Item) -> Record:
         """What must be unchanged for a result to stand. Sizes and dates stand in for the inputs' contents."""
@@ -191,11 +194,10 @@ class Ledger:
             record |= {"output": targets[0], "files": files}
             found = {file.resolve() for file in finished.volume.files} - set(item.files)
             record["found_beside"] = {str(file): _stamp([file]) for file in sorted(found)}
-            # A figure of the result that is being replaced would mislead.
+            # The figure or the error map of the result that is being replaced would mislead.
             replaced = self.earlier.get(targets[0], {}).get("files", ())
-            stale = [
-                name for name in [_figure_name(item)] if name in replaced and self._is_intact(item, name)
-            ]
+            extras = (_figure_name(item), *self._error_map(item))
+            stale = [name for name in extras if name in replaced and self._is_intact(item, name)]
             for name in (*targets, *stale):
                 (self.folder / name).unlink(missing_ok=True)
             with replacing(self.folder / _PRIVATE / f"{targets[0]}.json") as temporary:

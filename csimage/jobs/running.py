@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -50,8 +51,17 @@ class FinishedJob:
     shown_results: list[Result]
 
     def save(self, path: Path, *, force: bool = False) -> None:
-        """Write the image, with the geometry of the slices that it was made from."""
-        data.save(path, self.chosen.result.image, like=self.volume, slices=self.groups.slices, force=force)
+        """Write the image, and its likely error beside it, with the geometry of their slices."""
+        write = partial(data.save, like=self.volume, slices=self.groups.slices, force=force)
+        write(path, self.chosen.result.image)
+        if self.estimate is not None:
+            write(error_map_path(path), self.estimate.map)
+
+
+def error_map_path(image: Path) -> Path:
+    """Where an image's likely error is written: scan.nii.gz has scan.error.nii.gz."""
+    length = max(len(suffix) for suffix in data.WRITABLE_SUFFIXES if image.name.lower().endswith(suffix))
+    return image.with_name(f"{image.name[:-length]}.error{image.name[-length:]}")
 
 
 @dataclass(frozen=True)

@@ -195,3 +195,29 @@ def test_the_figure_shows_the_likely_error_of_the_frames_that_it_shows(csimage, 
     assert record["estimated_error"]["nrmse"] == pytest.approx(0.1)
     assert drawn[0].likely_error.shape == (4, 32, 24)
     np.testing.assert_allclose(drawn[0].likely_error, abs(drawn[0].results[-1].image) / 10)
+
+
+def test_the_likely_error_is_written_beside_the_image(csimage, head):
+    line = f"reconstruct head.npy {TV} --estimate-error -o"
+    assert "Wrote a.npy and a.error.npy" in csimage(f"{line} a.npy").out
+    scan = cs.simulate(head, cs.masks.random(head.shape, 4))
+    expected = cs.estimate_error(scan, cs.reconstruct(scan, method="tv", tol=0, max_iter=15)).map
+    np.testing.assert_allclose(np.load("a.error.npy"), expected, atol=1e-5)
+    assert csimage(f"{line} b.NII.gz --json").json["error_map"] == "b.error.NII.gz"
+    assert cs.load("b.error.NII.gz").image_shape == head.shape
+
+    Path("a.npy").unlink()
+    assert "a.error.npy" in csimage(f"{line} a.npy").complaint and not Path("a.npy").exists()
+    assert "is an input" in csimage("reconstruct a.error.npy --estimate-error -o a.npy --force").complaint
+    assert "another name" in csimage(f"{line} c.png --figure c.error.png").complaint
+
+
+def test_a_batch_keeps_each_likely_error_only_with_its_result(csimage, head):
+    np.save("head.error.npy", head[::-1])
+    line = "batch head.npy head.error.npy -o out --method l2"
+    assert csimage(f"{line} --estimate-error --json").json["done"] == 2
+    written = {"head.npy", "head.error.npy", "head.error-2.npy", "head.error-2.error.npy"}
+    assert {file.name for file in Path("out").glob("*.npy")} == written
+    assert csimage(f"{line} --estimate-error --json").json["skipped"] == 2
+    assert csimage(f"{line} --json").json["done"] == 2
+    assert {file.name for file in Path("out").glob("*.npy")} == {"head.npy", "head.error-2.npy"}
