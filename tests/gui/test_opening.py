@@ -16,7 +16,8 @@ from tests.support import centred_fft, centred_ifft
 def test_a_volume_gets_a_slice_slider(user, image, tmp_path):
     volume = np.stack([image * (1 + index) for index in range(5)])
     np.save(tmp_path / "volume.npy", volume)
-    user.open(tmp_path / "volume.npy")
+    user.session.open(str(tmp_path / "volume.npy"), Reading(axes="syx"))
+    user.wait()
     slider = user.window.controls.axes["slice"]
     assert slider.value == 2
     for act, index in [

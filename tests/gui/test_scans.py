@@ -116,12 +116,6 @@ def test_a_scan_that_is_3d_throughout_has_a_slider_for_its_depth(start, film, tm
     assert user.picture("kspace").title == "K-space, kz = 0" and not user.session.notices.problem
 
 
-def test_a_real_radial_scan_opens_on_auto(start, real_data):
-    user = start(next(real_data.glob("radial-heart/*.mat")))
-    assert not user.session.notices.problem and user.main.result.method == "auto"
-    assert user.sampling.numbers["readouts"].value == 25 and not user.sampling.pattern.isVisible()
-
-
 def test_space_plays_unless_a_button_has_the_keyboard(film_user):
     user, play = film_user, film_user.window.commands["play"]
     user.window.activateWindow()

@@ -1,5 +1,6 @@
 """What there is to see of a scan besides its image: its k-space, trajectory, point spread and coils."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,7 +11,7 @@ from csimage.imaging.scan import Scan, adjoint_image
 from csimage.imaging.simulation import simulate
 
 _MOST_CURVE_POINTS = 3000  # more show more of a trajectory, but take longer to paint and hide the samples
-_MOST_CURVES = 96
+_MOST_CURVES = 64
 _FAINTEST_SIGNAL = (
     0.06  # of the peak: lower shows more of a map, with the noise that it is outside the object
 )
@@ -40,14 +41,14 @@ def coil_image(scan: Scan, coil: int) -> np.ndarray:
     return crop_to(scan.acquisition.least_squares(scan.by_coil[coil : coil + 1])[0], scan.image_shape)
 
 
-def coil_maps(scan: Scan) -> np.ndarray:
-    """(coil, [z,] y, x): the first set of estimated maps, cut to the image and zero outside the object."""
+def coil_maps(scan: Scan, whole: Scan) -> np.ndarray:
+    """(coil, [z,] y, x): the first set of estimated maps, cut to the image and to the object in `whole`."""
     from scipy.ndimage import gaussian_filter
 
     from csimage.imaging.coils.array import estimate_maps
 
     maps = estimate_maps(scan)[0]
-    signal = np.abs(adjoint_image(scan)).reshape(-1, *maps.shape[1:]).mean(axis=0)
+    signal = np.abs(adjoint_image(whole)).reshape(-1, *maps.shape[1:]).mean(axis=0)
     seen = gaussian_filter(signal, 2) > _FAINTEST_SIGNAL * signal.max()
     return crop_to(maps * seen, scan.image_shape[scan.image_axes.startswith("t") :])
 
@@ -83,13 +84,14 @@ def readout_name(scan: Scan) -> str:
 
 
 def curves(scan: Scan, frame: int, orientation: Orientation) -> np.ndarray | None:
-    """The latest readouts of a frame, as indices into its picture; None on the grid."""
+    """A frame's readouts, or every few of them up to the last, as indices into its picture; None on the grid."""
     if scan.trajectory is None or scan.trajectory.ndim < 3:
         return None
     points, plane = readouts(scan, frame), scan.mask.shape[-2:]
     if readout_name(scan) == "spokes":
         points = points[:, [0, -1]]
-    points = points[-min(_MOST_CURVES, max(1, _MOST_CURVE_POINTS // points.shape[1])) :]
+    most = min(_MOST_CURVES, max(1, _MOST_CURVE_POINTS // points.shape[1]))
+    points = points[:: -max(1, math.ceil(len(points) / most))][::-1]
     return orientation.place(points + np.floor_divide(plane, 2), plane)
 
 

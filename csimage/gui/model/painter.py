@@ -171,7 +171,7 @@ class Painter:
             self._kspace(self._scene.main, coil),
             self._draw(Picture("coil", f"Coil {coil}", "min-ℓ2", scale), np.abs, image),
         ]
-        maps = self._memo(_maps_or_none, scan) if self._scene.share == 1 else None
+        maps = self._memo(_maps_or_none, scan, self._selection.scan) if self._scene.share == 1 else None
         if maps is None:
             return [pictures[0], replace(pictures[1], caption="no map could be estimated")]
         own = self._memo(np.take, maps, coil, 0)
@@ -234,8 +234,8 @@ def _spread_plane(
     return values, shades
 
 
-def _maps_or_none(scan: Scan) -> np.ndarray | None:
+def _maps_or_none(scan: Scan, whole: Scan) -> np.ndarray | None:
     try:
-        return measurements.coil_maps(scan)
+        return measurements.coil_maps(scan, whole)
     except InputError:
         return None
