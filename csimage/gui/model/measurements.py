@@ -84,7 +84,7 @@ def readout_name(scan: Scan) -> str:
 
 
 def curves(scan: Scan, frame: int, orientation: Orientation) -> np.ndarray | None:
-    """A frame's readouts, or every few of them up to the last, as indices into its picture; None on the grid."""
+    """A frame's readouts, or every few up to the last, as indices into its picture; None on the grid."""
     if scan.trajectory is None or scan.trajectory.ndim < 3:
         return None
     points, plane = readouts(scan, frame), scan.mask.shape[-2:]

@@ -80,10 +80,8 @@ class Pipeline:
         if self.scene.main.scan.acquisition.is_orthogonal:
             self._solve_baselines()
         for index, run in self._waiting(baselines=True):
-            self._put(
-                index,
-                _quickly_scored(replace(run, image=crop_to(adjoint_image(run.scan), run.scan.image_shape))),
-            )
+            gridded = crop_to(adjoint_image(run.scan), run.scan.image_shape)
+            self._put(index, _quickly_scored(replace(run, image=gridded)))
         for index, _ in self._waiting(baselines=False):
             self._solve(index)
             if self._worker.superseded:
