@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from csimage.errors import InputError
-from csimage.imaging.advice import misses_centre
+from csimage.imaging.advice import about_weak_centre, misses_centre
 from csimage.imaging.auto.consistency import consistency_weight, made_consistent
 from csimage.imaging.auto.own_prior import Denoiser, OwnPrior
 from csimage.imaging.auto.patch_kernels import SIZE
@@ -21,7 +21,7 @@ from csimage.imaging.result import Callback, Progress, Result
 from csimage.imaging.scan import Scan
 
 _LEAST_GAIN = 0.3  # evening out weaker maps than this would amplify their noise
-_TYPICAL_NOISE, _MOST_ALLOWED = 0.035, 0.1  # as shares of the image's peak
+_TYPICAL_NOISE, _MOST_ALLOWED = 0.035, 0.15  # as shares of the image's peak
 
 
 def solve_auto(
@@ -76,6 +76,7 @@ def solve_auto(
         stop_reason="schedule" if step == prior.steps else "cancelled",
         choices={**(coils.choices if scan.coils > 1 else {}), **corrections, **prior.choices(), **chosen},
         notes=coils.notes,
+        warnings=about_weak_centre(scan, real=options.real, has_maps=maps is not None),
     )
 
 
@@ -104,7 +105,7 @@ def _evened_maps(scan: Scan, maps: np.ndarray | None) -> tuple[np.ndarray | None
 def _noise_allowed(measured: float, coils: int) -> float:
     """What one coil measures as faint noise is mostly detail. Many measure truly, but their maps err too."""
     if coils > 1:
-        return _TYPICAL_NOISE * (measured / _TYPICAL_NOISE) ** 0.7
+        return max(measured, _TYPICAL_NOISE * (measured / _TYPICAL_NOISE) ** 0.7)
     return measured * min(1.2, (measured / _TYPICAL_NOISE) ** 0.3)
 
 

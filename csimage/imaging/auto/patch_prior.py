@@ -10,8 +10,8 @@ from csimage.threads import parallel_map
 _LOCAL_STEPS = 16  # before patches are matched: matching on heavy aliasing would group its ghosts
 _REGROUP_EVERY = 8  # steps: a matching costs about as much as two of them
 _JUDGED_AT = (0, 4, 12)  # the steps that measure the phase's roughness, which soon settles
-_NOISE_WEIGHT = 1.5  # of the samples' noise in the squared threshold: more smooths more where they are dense
-_WIENER_THRESHOLD = 0.7  # as a multiple of the usual one
+_NOISE_WEIGHT = 1.4  # of the samples' noise in the squared threshold: more smooths more where they are dense
+_WIENER_THRESHOLD = 0.75  # as a multiple of the usual one
 
 
 class PatchPrior(Prior):

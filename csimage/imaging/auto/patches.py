@@ -9,11 +9,12 @@ from csimage.imaging.auto.patch_kernels import PATCH, SIZE
 from csimage.simd import aligned_zeros, floats
 from csimage.threads import parallel_map
 
-_SPACING, _MEMBERS, _REACH = 4, 8, 9
-_GROUP_SPACING = 4
+# Pixels between patches, and between groups: closer is smoother, and slower by the square.
+_SPACING, _GROUP_SPACING = 4, 5
+_MEMBERS, _REACH = 8, 7  # the patches in a group, and how many pixels away they are sought
 # Moving every patch a little between calls spreads the patches' edges over the image.
 _SHIFTS = ((0, 0), (2, 2), (1, -1), (-1, 1), (0, 2), (2, 0), (1, 1), (-1, -1))
-_LEAST_BAND = 2 * _REACH + SIZE + 6 + 2
+_LEAST_BAND = 2 * _REACH + SIZE + _GROUP_SPACING + 2
 _NO_PILOT = np.zeros(0, np.float32)
 
 

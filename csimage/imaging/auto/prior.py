@@ -53,7 +53,7 @@ class Prior(ABC):
     falling_steps = 27
     first_threshold = 0.2
     momentum = 0.8
-    most_passes = 6
+    most_passes = 5
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting

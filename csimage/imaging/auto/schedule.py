@@ -18,6 +18,7 @@ _LEAST_THRESHOLD, _THRESHOLD_PER_NOISE = 0.003, 0.8
 # The share of true noise that the filter leaves unexplained; less where under so much of k-space is missing.
 _LEAST_MISFIT, _SPARSE_SAMPLING = 0.63, 0.6
 _CLEAN = 0.08  # gain × noise, beyond which more passes through the coils add only time
+_EARLY = 0.25  # the share of the schedule in which the threshold removes what a third pass would unfold
 _REFINE_AT = (0.4, 0.55, 0.7)  # shares of the schedule: earlier, aliasing would go into the maps
 # A real scan's faults count as noise, and for more than their size, since they add up coherently.
 _JUDGE_AT, _NOISE_PER_ERROR, _MOST_ERROR = 0.4, 2.0, 0.035
@@ -36,9 +37,8 @@ def estimates(
 ) -> Iterator[Estimate]:
     """`prior.steps` ever better estimates. Given `with_maps`, to make their data term, maps are refined."""
     data, acquisition = prior.setting.data, prior.setting.acquisition
-    let_in = (
-        1.0 if acquisition.is_orthogonal else math.sqrt(data.step_size)
-    )  # a shorter step brings less noise
+    # A shorter step brings in less noise.
+    let_in = 1.0 if acquisition.is_orthogonal else math.sqrt(data.step_size)
     first = prior.first_threshold * acquisition.aliasing
     x = previous = last_move = prior.start()
     # One coil's step lands on the data. Several unfold slowly, but two sets are too ill-posed to hurry.
@@ -60,7 +60,8 @@ def estimates(
             noise = min(noise, misfit / least_misfit)
         last = strength * max(_LEAST_THRESHOLD, _THRESHOLD_PER_NOISE * noise * let_in)
         threshold = last * max(1.0, first / last) ** max(0.0, 1 - index / prior.falling_steps)
-        move = _preconditioned(data, descent, _passes(threshold, noise, most_passes))
+        most = most_passes if index >= _EARLY * prior.steps else min(2, most_passes)
+        move = _preconditioned(data, descent, _passes(threshold, noise, most))
         if index and (share := prior.feedback(index)):
             move += share * last_move
         guess += move

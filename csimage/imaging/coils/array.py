@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from csimage import checks
-from csimage.errors import InputError
+from csimage.errors import InputError, Remark
 from csimage.imaging.acquisition.base import Acquisition
 from csimage.imaging.coils.completion import can_complete, completed
 from csimage.imaging.coils.compression import Compression, choose_compression, mixed
@@ -18,7 +18,9 @@ from csimage.imaging.scan import Scan
 
 _LEAST_CALIBRATION = 12  # lines: from fewer, ESPIRiT alone makes worse maps than it does after completion
 _JOINT = "to find coil maps, so the coils were tied by joint sparsity instead"
-_NO_ROOM = f"too little of the centre of k-space is fully sampled {_JOINT}: sample more, or give maps"
+_NO_ROOM = Remark(
+    f"too little of the centre of k-space is fully sampled {_JOINT}", "sample more, or give {}", option="maps"
+)
 _NO_SIGNAL = f"the centre of k-space holds too little signal {_JOINT}: the slice may be only noise"
 
 
