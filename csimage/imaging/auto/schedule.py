@@ -12,13 +12,14 @@ import numpy as np
 from csimage.imaging.acquisition.encoding import DataTerm
 from csimage.imaging.auto.map_refinement import refined_maps
 from csimage.imaging.auto.prior import Prior, Step
+from csimage.imaging.grid import middle, to_image
 
 # Where the threshold ends: lower keeps more detail, and more noise and aliasing.
 _LEAST_THRESHOLD, _THRESHOLD_PER_NOISE = 0.003, 0.8
 # The share of true noise that the filter leaves unexplained; less where under so much of k-space is missing.
 _LEAST_MISFIT, _SPARSE_SAMPLING = 0.63, 0.6
 _CLEAN = 0.08  # gain × noise, beyond which more passes through the coils add only time
-_EARLY = 0.25  # the share of the schedule in which the threshold removes what a third pass would unfold
+_INCOHERENT = 0.06  # the strongest ghost of a point that the filter removes with little help from the coils
 _REFINE_AT = (0.4, 0.55, 0.7)  # shares of the schedule: earlier, aliasing would go into the maps
 # A real scan's faults count as noise, and for more than their size, since they add up coherently.
 _JUDGE_AT, _NOISE_PER_ERROR, _MOST_ERROR = 0.4, 2.0, 0.035
@@ -41,8 +42,7 @@ def estimates(
     let_in = 1.0 if acquisition.is_orthogonal else math.sqrt(data.step_size)
     first = prior.first_threshold * acquisition.aliasing
     x = previous = last_move = prior.start()
-    # One coil's step lands on the data. Several unfold slowly, but two sets are too ill-posed to hurry.
-    most_passes = prior.most_passes if len(data.data) > 1 and len(x) == 1 else 1
+    most_passes = _most_passes(prior)
     missing = 1 - float(acquisition.noise_spectrum.mean())
     least_misfit = _LEAST_MISFIT * min(1.0, strength) * np.clip(missing / _SPARSE_SAMPLING, 0.01, 1).item()
     for index in range(prior.steps):
@@ -60,8 +60,7 @@ def estimates(
             noise = min(noise, misfit / least_misfit)
         last = strength * max(_LEAST_THRESHOLD, _THRESHOLD_PER_NOISE * noise * let_in)
         threshold = last * max(1.0, first / last) ** max(0.0, 1 - index / prior.falling_steps)
-        most = most_passes if index >= _EARLY * prior.steps else min(2, most_passes)
-        move = _preconditioned(data, descent, _passes(threshold, noise, most))
+        move = _preconditioned(data, descent, _passes(threshold, noise, most_passes))
         if index and (share := prior.feedback(index)):
             move += share * last_move
         guess += move
@@ -70,6 +69,21 @@ def estimates(
             guess.imag = 0
         previous, x = x, prior.denoise(guess, Step(index, threshold, strength * noise, x))
         yield Estimate(x, threshold, data)
+
+
+def _most_passes(prior: Prior) -> int:
+    """One coil's step lands on the data. Several unfold slowly, but two sets are too ill-posed to hurry."""
+    acquisition, (sets, coils) = prior.setting.acquisition, prior.setting.data.encoding.maps.shape[:2]
+    if coils == 1 or sets > 1:
+        return 1
+    if prior.most_passes > 2 and acquisition.is_orthogonal:
+        mask = acquisition.noise_spectrum.reshape(-1, *acquisition.shape[-2:])[0]
+        spread = abs(to_image(mask.astype(np.complex64)))
+        peak = spread.max()
+        spread[middle(mask.shape, tuple(n // 4 for n in mask.shape))] = 0
+        if spread.max() < _INCOHERENT * peak:
+            return 2
+    return prior.most_passes
 
 
 def _passes(threshold: float, noise: float, most: int) -> int:
