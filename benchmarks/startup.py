@@ -6,16 +6,28 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 import csimage as cs
+from benchmarks import peers
 from benchmarks.harness import best_times, heading, report
+from benchmarks.solvers import BART_THREADS, brain_scan
+from benchmarks.speed import run_bart
 
 CSIMAGE = [sys.executable, "-m", "csimage"]
 RECONSTRUCT = [*CSIMAGE, "reconstruct", "k.cfl", "-o", "x.npy", "--force"]
+
+
+def _against_bart(scan: cs.Scan, ours: Callable[[], object], target: float) -> None:
+    with peers.bart_on(scan) as bart:
+        theirs = {f"BART on {n}": partial(run_bart, bart, scan.coils, n) for n in BART_THREADS}
+        times = best_times({"ours": ours, **theirs}, 3)
+    best = min(times[name] for name in theirs)
+    detail = f"{best:.2f} s against {times['ours']:.2f}"
+    what = f"BART's commands / csimage reconstruct, {scan.coils} coil(s)"
+    report(what, best / times["ours"], at_least=target, detail=detail)
 
 
 def main() -> None:
@@ -34,24 +46,13 @@ def main() -> None:
             ratio = times[name] / times["numpy"]
             report(f"csimage {name} / import numpy", ratio, at_most=4, detail=f"{times[name]:.3f} s")
 
-        image = cs.data.sample("brain")
-        scan = cs.simulate(image, cs.masks.random(image.shape, 4), noise=0.01)
-        cs.save(Path(folder, "k.cfl"), scan.kspace)
-        cs.save(Path(folder, "maps.cfl"), np.ones(image.shape, np.complex64))
-        if shutil.which("bart"):
-            pics = ["bart", "pics", "-S", "-l1", "-r", "0.005", "-i", "100", "k", "maps", "y"]
-            runs = {
-                "ours": partial(run, RECONSTRUCT),
-                "bart": partial(run, pics),
-                "bart on one thread": partial(run, pics, env=usual | {"OMP_NUM_THREADS": "1"}),
-            }
-            times = best_times(runs)
-            times["bart"] = min(times["bart"], times["bart on one thread"])
-            detail = f"{times['ours']:.2f} s against {times['bart']:.2f} s"
-            ratio = times["ours"] / times["bart"]
-            report("csimage reconstruct k.cfl / bart pics -l1 -i 100", ratio, at_most=1.3, detail=detail)
-        else:
-            print("skipped: the comparison with BART needs `bart` on the path")
+        for coils, target in ((8, 3), (1, 1.2)):
+            scan = brain_scan(coils=coils)
+            cs.save(Path(folder, "k.cfl"), scan.kspace)
+            if shutil.which("bart"):
+                _against_bart(scan, partial(run, RECONSTRUCT), target)
+            else:
+                print("skipped: the comparison with BART needs `bart` on the path")
 
         start = time.perf_counter()
         run(RECONSTRUCT, env=usual | {"NUMBA_CACHE_DIR": str(Path(folder, "empty-cache"))})
