@@ -23,13 +23,6 @@ def _scratch(shape: tuple[int, ...], axis: int) -> np.ndarray:
     return kept[name][:size].reshape(shape)
 
 
-def _as_elements(tiles: np.ndarray) -> np.ndarray:
-    """Complex (…, LINES) values as (…, real or imaginary, LINES)."""
-    elements = aligned_zeros((*tiles.shape[:-1], 2, LINES), np.float32)
-    elements[..., 0, :], elements[..., 1, :] = tiles.real, tiles.imag
-    return elements
-
-
 class TiledConvolution:
     """A `Convolution` whose padded shape `suits`. Along the first of its `axes` it never leaves the tile."""
 
@@ -58,7 +51,12 @@ class TiledConvolution:
 
     def tiled_maps(self, maps: np.ndarray) -> np.ndarray:
         """(coil, …) maps as `apply` takes them. They depend only on the last of `axes`."""
-        return _as_elements(np.stack([in_tiles(each, self.axes[-1]) for each in maps], axis=1))
+        for coil, each in enumerate(maps):
+            tiles = in_tiles(each, self.axes[-1])
+            if coil == 0:
+                elements = aligned_zeros((len(tiles), len(maps), tiles.shape[1], 2, LINES), np.float32)
+            elements[:, coil, :, 0], elements[:, coil, :, 1] = tiles.real, tiles.imag
+        return elements
 
     def sample_places(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For samples at a flat `index` of the spectrum: where each element's are kept, and each sample.

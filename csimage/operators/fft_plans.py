@@ -45,6 +45,13 @@ def _tile() -> np.ndarray:
     return _thread.tile
 
 
+@lru_cache(256)
+def _layout(shape: tuple[int, ...], axis: int) -> tuple[int, int, int]:
+    """The blocks, columns and tiles of one coil of a (coil, …) array."""
+    blocks, columns = math.prod(shape[1:axis]), math.prod(shape[axis:][1:])
+    return blocks, columns, -(-blocks // LINES) if columns == 1 else blocks * -(-columns // LINES)
+
+
 def in_tiles(array: np.ndarray, axis: int) -> np.ndarray:
     """The lines along an axis as the kernel groups them: (tile, length, LINES), filled up with zeros."""
     lines = array.reshape(math.prod(array.shape[:axis]), array.shape[axis], -1)
@@ -53,7 +60,7 @@ def in_tiles(array: np.ndarray, axis: int) -> np.ndarray:
     if lines.shape[2] % LINES:
         lines = np.pad(lines, [(0, 0), (0, 0), (0, -lines.shape[2] % LINES)])
     tiles = lines.reshape(*lines.shape[:2], -1, LINES).swapaxes(1, 2)
-    return (tiles if are_rows else tiles[..., COLUMN_OF_LANE]).reshape(-1, array.shape[axis], LINES)
+    return (tiles if are_rows else tiles.take(COLUMN_OF_LANE, axis=-1)).reshape(-1, array.shape[axis], LINES)
 
 
 class Plan:
@@ -80,19 +87,20 @@ class Plan:
         spread: np.ndarray = NOTHING, combine: np.ndarray = NOTHING, spectrum: np.ndarray = NOTHING,
         samples: np.ndarray = NOTHING, slots: np.ndarray = _NO_SLOTS,
     ) -> float:  # fmt: skip
-        """`transform_lines` on (coil, …) arrays, along a negative axis. Returns the misfit to any samples."""
-        blocks, columns = math.prod(source.shape[1:axis]), math.prod(source.shape[axis:][1:])
-        tiles = -(-blocks // LINES) if columns == 1 else blocks * -(-columns // LINES)
+        """`transform_lines` on contiguous (coil, …) arrays, along a negative axis. Returns any misfit."""
+        blocks, columns, tiles = _layout(source.shape, axis)
         powers = np.empty(tiles, np.float32) if samples.size else NOTHING
         places = self._convolved if spectrum.size else self._inverse if inverse else self._forward
         arguments = (
-            floats(source), floats(target), coils, blocks, columns,
+            source.ravel().view(np.float32), target.ravel().view(np.float32), coils, blocks, columns,
             self._length ** (-1.0 if spectrum.size else -0.5),
             spread, combine, spectrum, samples, slots, powers, *self._tables, places,
         )  # fmt: skip
-        shares = thread_count() if coils * blocks * columns * self._length >= _WORTH_THREADS else 1
-        ends = [tiles * share // shares for share in range(shares + 1)]
-        parallel_map(lambda part: transform_lines(*arguments, _tile(), *part), pairwise(ends))
+        if coils * tiles * LINES * self._length < _WORTH_THREADS or (shares := thread_count()) == 1:
+            transform_lines(*arguments, _tile(), 0, tiles)
+        else:
+            ends = [tiles * share // shares for share in range(shares + 1)]
+            parallel_map(lambda part: transform_lines(*arguments, _tile(), *part), pairwise(ends))
         return math.sqrt(powers.sum(dtype=float) / self._length) if samples.size else 0.0
 
 
@@ -101,14 +109,15 @@ plan = lru_cache(64)(Plan)
 
 def transform(array: np.ndarray, axes: tuple[int, ...], *, inverse: bool) -> None:
     """In place, on an array that it `suits`."""
-    axes = tuple(sorted((axis % array.ndim - array.ndim for axis in axes), reverse=True))
-    stack = array.reshape(1, -1, *array.shape[axes[-1] :])
-    count = stack.shape[1]
-    step = max(1, _CACHED_VALUES * count // array.size) if len(axes) > 1 else count
+    axes = tuple(sorted([axis % array.ndim - array.ndim for axis in axes], reverse=True))
 
-    def run(start: int) -> None:
-        part = stack[:, start : start + step]
+    def run(part: np.ndarray) -> None:
         for axis in axes:
             plan(part.shape[axis]).run(part, part, axis, inverse=inverse)
 
-    parallel_map(run, range(0, count, step))
+    if len(axes) == 1 or array.ndim == -axes[-1]:
+        run(array[None])
+    else:
+        stack = array.reshape(1, -1, *array.shape[axes[-1] :])
+        step = max(1, _CACHED_VALUES // stack[0, 0].size)
+        parallel_map(run, [stack[:, start : start + step] for start in range(0, stack.shape[1], step)])
