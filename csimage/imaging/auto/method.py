@@ -43,6 +43,13 @@ def solve_auto(
         return _convex_stand_in(scan, options, maps, callback, coils)
     data = acquisition.data_term(coils.maps, coils.kspace)
     prior, noise = _prior(Setting(acquisition, data, options.real), denoiser), coils.noise / data.scale
+    if isinstance(prior, PatchPrior) and maps is None and scan.image_axes != "yx":
+        from csimage.imaging.auto.series.apart import separate_planes, solve_apart
+
+        if planes := separate_planes(scan):
+            return solve_apart(
+                planes, lambda plane, report: solve_auto(plane, options, None, report), callback
+            )
 
     def finished(estimate: Estimate) -> tuple[np.ndarray, float, float]:
         x, _, data = estimate
