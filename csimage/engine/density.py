@@ -1,17 +1,38 @@
-"""A multiplier on frequencies that stands in for AᴴA, found by probing the operator."""
+"""What evens out the crowding of samples off the grid, for the solvers."""
 
 import numpy as np
 
 from csimage.engine.conjugate_gradients import LinearMap
+from csimage.engine.direct import refine
+from csimage.engine.problem import Problem, inner
 from csimage.operators import Operator
 from csimage.operators.fft import fft_in_place
 
-_PROBES, _POWER_STEPS = 2, 3  # each costs one AᴴA
+_PROBES, _POWER_STEPS, _FITTING_STEPS = 2, 3, 30  # each costs one AᴴA
 _BLUR = 1.5  # in cells of k-space: less leaves the probes' noise, more flattens the peak at the centre
 _FLOOR = 0.6  # as a share of the median, so that gaps between samples do not get endless steps
 
 
-def density_compensation(operator: Operator) -> LinearMap:
+def gridded(problem: Problem) -> np.ndarray:
+    """The density-weighted adjoint, at the scale that fits best: a start that is already a picture."""
+    operator, found = problem.operator, problem.operator._density_weights()
+    weights = np.float32(1) if found is None else found.astype(np.float32)
+    x = operator.adjoint(problem.data.astype(np.complex64) * weights)
+    if problem.real:
+        x.imag = 0
+    samples = operator.forward(x)
+    return x.astype(problem.data.dtype) * (inner(x, x) / (inner(samples, samples * weights) or 1.0))
+
+
+def least_misfit(operator: Operator, data: np.ndarray, *, real: bool) -> float:
+    """About the least ‖Ax − y‖ of any image."""
+    x = np.zeros(operator.input_shape, np.result_type(data, np.complex64))
+    return refine(
+        operator, data, x, real=real, steps=_FITTING_STEPS, preconditioner=_density_compensation(operator)
+    )
+
+
+def _density_compensation(operator: Operator) -> LinearMap:
     """The filter that divides by `sampling_density`: a preconditioner for AᴴA."""
     axes, inverse = operator._off_grid_axes(), (1 / sampling_density(operator)).astype(np.float32)
     return lambda x: fft_in_place(fft_in_place(x.copy(), axes) * inverse, axes, inverse=True)

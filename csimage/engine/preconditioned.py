@@ -14,7 +14,7 @@ from itertools import count
 import numpy as np
 
 from csimage.engine.certificate import Certifier
-from csimage.engine.density import sampling_density
+from csimage.engine.density import gridded, least_misfit, sampling_density
 from csimage.engine.douglas_rachford import Splitting
 from csimage.engine.problem import Problem, State, inner, length
 from csimage.operators.gram import Gram
@@ -26,6 +26,7 @@ _SHRINK, _MARGIN = 0.98, 1.1  # the metric shrinks slowly, but stays this far ab
 _EPOCH = 5  # iterations between estimates of the gap
 _PROVE_EVERY = 10  # a proof costs about as much as ten iterations; it waits until the gap is so much smaller
 _LONGEST_DRIFT = 150  # iterations, after which the running values are replaced in any case
+_TINY_LAM, _TINY_MISFIT = 1e-3, 0.03  # shares of the image's peak, and of the objective
 _FUTILE = 1000  # if λ falls by this factor and the misfit is no nearer to ε, no image is taken to meet it
 # λ falls from a threshold of this share of the image's root mean square. A small one from the start would be
 # slow to clear what the first steps put between the samples.
@@ -38,15 +39,15 @@ def metric_basis(problem: Problem) -> Gram | None:
     return gram.plus(Gram(gram.shape, 0.0, dict.fromkeys(axes, 0.0)), 1.0) if axes and gram else None
 
 
-def _gridded(problem: Problem) -> np.ndarray:
-    """The density-weighted adjoint, at the scale that fits best: a start that is already a picture."""
-    operator, found = problem.operator, problem.operator._density_weights()
-    weights = np.float32(1) if found is None else found.astype(np.float32)
-    x = operator.adjoint(problem.data.astype(np.complex64) * weights)
-    if problem.real:
-        x.imag = 0
-    samples = operator.forward(x)
-    return x.astype(complex) * (inner(x, x) / (inner(samples, samples * weights) or 1.0))
+def is_nearly_an_equality(problem: Problem) -> bool:
+    """Whether λ is tiny and the data can be fitted, which the primal–dual method solves sooner."""
+    if problem.lam is None:
+        return False
+    x = gridded(problem)
+    if problem.lam > _TINY_LAM * np.abs(x).max():
+        return False
+    misfit = least_misfit(problem.operator, problem.data, real=problem.real)
+    return misfit**2 / 2 < _TINY_MISFIT * problem.lam * problem.penalty(x)
 
 
 class _Iteration:
@@ -61,7 +62,7 @@ class _Iteration:
         self._problem, self._basis, self._spectrum = problem, basis, basis.spectrum()
         self._density = sampling_density(problem.operator)
         self.typical_density = float(np.median(self._density))
-        self.x = _gridded(problem)
+        self.x = gridded(problem)
         self._x_k = basis.transform(self.x.copy())
         self._fitted_k, self._motion_k, self._change_k = (problem.zeros() for _ in range(3))
         self.exact()
@@ -133,11 +134,10 @@ class _WeightSearch:
 
     def next_lam(self, lam: float, residual: float, penalty: float, dual_norm: float) -> float:
         """λ changes only once the misfit has settled, and the run is near the optimum for the present one."""
-        limit = self._epsilon or self._problem.negligible_misfit(penalty, residual / lam)
-        room = min(0.01 * limit, self._problem.tol / 2 * penalty * lam / residual) if self._epsilon else limit
-        aim, moved = limit - room / 2, abs(residual - self._last_residual)
+        room = min(0.01 * self._epsilon, self._problem.tol / 2 * penalty * lam / residual)
+        aim, moved = self._epsilon - room / 2, abs(residual - self._last_residual)
         self._last_residual = residual
-        near = dual_norm < 2 or abs(residual - aim) > max(20 * moved, self._problem.data_norm / 1000)
+        near = dual_norm < 2 or abs(residual - aim) > 20 * moved
         if abs(residual - aim) < room / 2 or moved > abs(residual - aim) / 5 or not near:
             return lam
         if abs(residual - aim) < 0.8 * self._last_progress[1] or residual < aim:
@@ -163,10 +163,7 @@ def preconditioned(problem: Problem, basis: Gram) -> Iterator[State]:
 
     def state(*, proven: bool) -> State:
         residual = math.sqrt(max(0.0, run.power))
-        objective, feasible = (
-            problem.objective(penalty, residual),
-            problem.is_feasible(residual, penalty, residual / lam),
-        )
+        objective, feasible = problem.objective(penalty, residual), problem.meets_constraint(residual)
         stuck = not feasible and search is not None and search.is_stuck
         return State(
             objective=objective,

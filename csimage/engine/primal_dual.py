@@ -8,8 +8,10 @@ import numpy as np
 
 from csimage.engine import kernels
 from csimage.engine.certificate import Certifier
+from csimage.engine.density import gridded
 from csimage.engine.fista import step_norm
 from csimage.engine.problem import Problem, State, inner, length
+from csimage.operators import Operator
 from csimage.operators.gram import Gram
 from csimage.simd import floats
 
@@ -25,6 +27,20 @@ def _mix(out: np.ndarray, first: float, a: np.ndarray, second: float, b: np.ndar
     kernels.mix(floats(out), first, floats(a), second, floats(b))
 
 
+class _Scaling(Operator):
+    """Multiplies by real factors."""
+
+    def __init__(self, shape: tuple[int, ...], factors: np.ndarray) -> None:
+        super().__init__(shape, shape)
+        self._factors = factors
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        return x * self._factors
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self.forward(y)
+
+
 class _Iteration:
     """The variables: x, the data's multiplier ν, and one p for each term, with |p| ≤ its weight.
 
@@ -34,9 +50,17 @@ class _Iteration:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.aim, terms = problem, problem.epsilon, problem.terms
-        self._norm = step_norm(problem)
-        self.x = problem.adjoint(problem.data)
-        self.x /= self._norm**2
+        # Each sample may have a step of its own, unless ν has to be projected on a ball.
+        self._weights = None if problem.epsilon else problem.operator._density_weights()
+        if self._weights is None:
+            self._norm = step_norm(problem)
+            self.x = problem.adjoint(problem.data)
+            self.x /= self._norm**2
+        else:
+            self._norm = (
+                1.01 * (_Scaling(problem.data.shape, np.sqrt(self._weights)) @ problem.operator).norm()
+            )
+            self.x = gridded(problem)
         shapes = [problem.data.shape, *(term.transform.output_shape for term in terms)]
         self.duals, self.trials = ([problem.zeros(shape) for shape in shapes] for _ in range(2))
         self.dual_residual, self._old_dual_residual, self._spare = (problem.zeros() for _ in range(3))
@@ -65,9 +89,11 @@ class _Iteration:
         problem, trial, rate = self.problem, self.trials[0], self._data_rate
         np.subtract(problem.data, problem.forward(self.x, trial), out=trial)
         residual = length(trial)
+        if self._weights is not None:
+            trial *= self._weights
         _mix(trial, 1.0, self.duals[0], rate, trial)
         if self.aim is None:
-            trial /= 1 + rate * (problem.lam or 0.0)
+            trial /= 1 + rate * (problem.lam or 0.0) * (1.0 if self._weights is None else self._weights)
         elif self.aim > 0:
             trial *= max(0.0, 1 - rate * self.aim / (length(trial) or 1.0))
         self.dual_residual[...] = problem.adjoint(trial, self._back_projection)
@@ -119,7 +145,9 @@ def primal_dual(problem: Problem) -> Iterator[State]:
         objective, dual_length = problem.objective(penalty, residual), length(run.trials[0])
         if certifier is not None and iteration % _CERTIFY_EVERY == 0:
             bound, dual = run.better_bound(certifier, objective, bound or 0.0) or (bound, dual)
-        feasible = problem.is_feasible(residual, penalty, dual_length)
+        feasible = problem.meets_constraint(residual)
+        if epsilon == 0:  # equality is met only in the limit: ask that the misfit be worth less than tol
+            feasible |= residual <= problem.tol / 10 * min(problem.data_norm, penalty / (dual_length or 1.0))
         yield State(
             objective=objective,
             residual=residual,

@@ -90,15 +90,6 @@ class Problem:
         """Whether this ‖Ax − y‖ is within ε, or within what storing y in single precision can add to it."""
         return self.epsilon is None or residual <= self.epsilon + _DATA_ROUNDING * self.data_norm
 
-    def negligible_misfit(self, penalty: float, dual_length: float) -> float:
-        """A misfit that is a tenth of tol, as a share of ‖y‖ and in what it is worth to the objective."""
-        return self.tol / 10 * min(self.data_norm, penalty / (dual_length or 1.0))
-
-    def is_feasible(self, residual: float, penalty: float, dual_length: float) -> bool:
-        """`meets_constraint`, for solvers that meet an equality only in the limit."""
-        nearly = self.epsilon == 0 and residual <= self.negligible_misfit(penalty, dual_length)
-        return nearly or self.meets_constraint(residual)
-
     def zeros(self, shape: tuple[int, ...] | None = None) -> np.ndarray:
         """A work array, shaped like the unknown by default."""
         from csimage.simd import aligned_zeros

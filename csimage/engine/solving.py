@@ -136,12 +136,14 @@ def _start(problem: Problem, solver: str, max_iter: int) -> tuple[str, Iterator[
                 "(many coils, for one) does not have: use solver 'auto'"
             )
     if solver in ("auto", "preconditioned"):
-        if (basis := preconditioned.metric_basis(problem)) is not None:
+        if problem.epsilon != 0 and (basis := preconditioned.metric_basis(problem)) is not None:
+            if solver == "auto" and preconditioned.is_nearly_an_equality(problem):
+                return "primal-dual", primal_dual.primal_dual(problem)
             return "preconditioned", preconditioned.preconditioned(problem, basis)
         if solver != "auto":
             raise InputError(
-                "solver 'preconditioned' is for samples off the grid, with wavelets or total variation: "
-                "use solver 'auto'"
+                "solver 'preconditioned' is for samples off the grid, with wavelets or total variation, "
+                "and lambda or an epsilon above 0: use solver 'auto'"
             )
     if smooth and solver != "primal-dual":
         return "fista", fista.fista(problem)

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from csimage import engine
-from csimage.engine.density import density_compensation
-from csimage.engine.direct import refine
+from csimage.engine.density import least_misfit
 from csimage.engine.penalties import Penalty
 from csimage.imaging.coils.array import CoilArray
 from csimage.imaging.grid import root_sum_of_squares
@@ -24,7 +23,6 @@ _LAM_PER_NOISE = {"l1": 0.25, "tv": 0.2, "l1+tv": 0.25}
 _LEAST_NOISE = 1e-3
 # Off the grid no image fits exactly, so one coil gets a λ too. Less keeps streaks, and is slow to certify.
 _OFF_GRID_LAM_PER_NOISE, _OFF_GRID_LEAST_NOISE = 0.5, 6e-3
-_FITTING_STEPS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +150,11 @@ def _weights(scan: Scan, options: Options, model: _Model) -> tuple[dict[str, Any
             # The model may be unable to fit as closely as the noise alone would allow.
             # With many coils the fit has also absorbed noise, a sample's worth for each unknown.
             absorbed = min(0.5, math.prod(model.operator.input_shape) / model.data.size) if coils > 1 else 0.0
-            nearest = _least_misfit(model.operator, model.data, real=options.real and not model.joint)
+            real = options.real and not model.joint
+            if on_grid:
+                nearest = engine.solve(model.operator, model.data, lam=0, real=real, max_iter=30).residual
+            else:
+                nearest = least_misfit(model.operator, model.data, real=real)
             epsilon = max(epsilon, nearest / math.sqrt(1 - max(0.1, absorbed)))
         return {"epsilon": epsilon}, {"noise": noise, "epsilon": epsilon}
     peak = float(np.abs(adjoint_image(scan)).max())
@@ -162,13 +164,3 @@ def _weights(scan: Scan, options: Options, model: _Model) -> tuple[dict[str, Any
         lam = _OFF_GRID_LAM_PER_NOISE * max(noise, _OFF_GRID_LEAST_NOISE * peak) * model.map_gain
     lam /= 1 + options.tv_weight if options.method == "l1+tv" else 1
     return {"lam": lam}, {"noise": noise, "lam": lam}
-
-
-def _least_misfit(operator: Operator, data: np.ndarray, *, real: bool = False) -> float:
-    """About the least ‖Ax − y‖ of any image."""
-    if not operator._off_grid_axes():
-        return engine.solve(operator, data, lam=0, real=real, max_iter=_FITTING_STEPS).residual
-    x = np.zeros(operator.input_shape, np.result_type(data, np.complex64))
-    return refine(
-        operator, data, x, real=real, steps=_FITTING_STEPS, preconditioner=density_compensation(operator)
-    )

@@ -50,7 +50,9 @@ def excess_is_within_the_gap(result, matrix, y, terms, form, real=False):
 
 @pytest.mark.parametrize("form", [{"lam": 0.1}, {"epsilon": 1.0}], ids=str)
 @pytest.mark.parametrize("method", ["l1", "tv", "l1+tv"])
-@pytest.mark.parametrize(("coils", "solver"), [(0, "preconditioned"), (2, "preconditioned"), (0, "auto")])
+@pytest.mark.parametrize(
+    ("coils", "solver"), [(0, "preconditioned"), (2, "preconditioned"), (2, "primal-dual"), (0, "auto")]
+)
 def test_the_objective_matches_cvxpy(coils, solver, method, form):
     operator, matrix, y = experiment(coils)
     penalty, terms = penalty_of(method)
@@ -81,13 +83,13 @@ def test_a_series_with_other_spokes_in_each_frame(periodic):
     excess_is_within_the_gap(result, matrix, y, terms, {"lam": 0.05})
 
 
-def test_an_equality_is_met_where_it_can_be_and_named_where_it_cannot():
+def test_an_equality_is_met_and_an_impossible_epsilon_is_named():
     operator, _, noisy = experiment()
     penalty, terms = penalty_of("tv")
-    assert solve(operator, noisy, penalty, solver="preconditioned").stop_reason == "infeasible"
+    assert solve(operator, noisy, penalty, epsilon=0.01, solver="preconditioned").stop_reason == "infeasible"
     points = np.random.default_rng(0).uniform(-0.5, 0.5, (25, 2)) * SHAPE
     matrix, y = truth.off_grid(points, SHAPE), noise(25)
-    result = solve(NonuniformFourier(points, SHAPE), y, penalty, solver="preconditioned")
+    result = solve(NonuniformFourier(points, SHAPE), y, penalty, solver="primal-dual")
     assert result.converged
     assert result.residual <= 1e-4 * np.linalg.norm(y)
     assert result.objective == pytest.approx(truth.optimum(matrix, y, terms), rel=1e-3)
