@@ -1,6 +1,7 @@
 """The scans that image quality is measured on, sampled at random and as scanners sample.
 
-The constants of `auto` were chosen on the DEVELOPMENT lists. The REPORTED lists share no subject with them.
+The constants of `auto` were chosen on the DEVELOPMENT lists. The REPORTED lists share no subject with them
+but the bottle, whose wrapped case set when a second set of maps is used; the others all need only one.
 """
 
 from collections.abc import Callable
@@ -104,6 +105,7 @@ _small_sagittal = _on("real head 128", sources.sagittal_head, 128)
 _sixteen = _on("real 16-coil head", sources.sixteen_coils)
 _small_sixteen = _on("real 16-coil head 96", sources.sixteen_coils, 96)
 _eight = _on("real 8-coil head", sources.sixteen_coils, 128, slice(None, None, 2))
+_bottle = _on("real 4-coil bottle", sources.bottle)
 _abdomen = _on("real abdomen", sources.abdomen, 12)
 
 RANDOM_DEVELOPMENT = _development(
@@ -130,6 +132,7 @@ PROTOCOL_DEVELOPMENT = _development(
     _eight("every", 3, center=16, partial=6 / 8),
     _eight("every", 1, partial=5 / 8),
     _eight("every", 2, center=20, wrap=0.4),
+    _bottle("every", 2, center=20, wrap=0.3),
     _eight("every", 3, 0.04, center=24),
     _eight("poisson", 4, center=0),
     _eight("every", 2, center=4),
@@ -148,7 +151,6 @@ PROTOCOL_DEVELOPMENT = _development(
     _abdomen("every", 3, 0.005, 8, center=20, partial=6 / 8),
 )
 
-_bottle = _on("real 4-coil bottle", sources.bottle)
 _two = _on("real 2-coil phantom", sources.two_coils)
 _chest = _on("real chest", sources.chest, 0)
 _late_chest = _on("real chest, echo 4", sources.chest, 3)
@@ -184,7 +186,6 @@ RANDOM_REPORTED = [
 PROTOCOL_REPORTED = [
     _bottle("every", 2, center=24),
     _bottle("every", 3, center=24, partial=6 / 8),
-    _bottle("every", 2, center=20, wrap=0.3),
     _bottle("poisson", 3, center=0),
     _two("every", 2, center=24),
     _two("every", 1, partial=5 / 8),
@@ -197,6 +198,7 @@ PROTOCOL_REPORTED = [
     _small_shoulder("every", 5, 0.005, 8, center=20),
     _small_shoulder("lines", 3, 0.005, 8, center=0),
     _spine("every", 4, 0.01, 8, center=24),
+    _spine("every", 2, 0.01, 4, center=24, wrap=0.15),
     _spine("every", 2, 0.06, 4, center=24),
     _rat("every", 3, 0.05, 8, center=24),
     _rat("every", 3, 0.005, 8, center=20, partial=5 / 8),

@@ -145,3 +145,11 @@ def test_a_thinly_sampled_centre_draws_a_warning():
     mask = cs.masks.random(ROW.shape, 3) & ((distance > 3) | (distance == 0))
     with pytest.warns(cs.ReconstructionWarning, match="only 1 of the middle 5×5"):
         cs.reconstruct(cs.simulate(picture(), mask))
+
+
+def test_a_faint_fold_still_gets_a_second_set_of_maps(real_data):
+    images = centred_ifft(cs.load(real_data / "pulseq-radial" / "cartesian-a.dat").kspace[:, 64:192, 64:192])
+    images = np.pad(images.swapaxes(1, 2), [(0, 0), (71, 71), (0, 0)]).reshape(4, 3, 90, 128).sum(axis=1)
+    lines = np.arange(90)[:, None] - 45
+    mask = np.tile((lines % 2 == 0) | (abs(lines) <= 10), 128)
+    assert score(cs.simulate(cs.Scan.from_kspace(centred_fft(images)), mask)) > 42

@@ -18,7 +18,8 @@ from csimage.threads import parallel_map
 _REGION, _WINDOW = 32, 6
 _WEAKEST = 0.03  # the least singular value that counts as signal, as a share of the greatest
 _SECOND_SET_FADE = (0.65, 0.95)  # the eigenvalues between which the second set comes in
-_LEAST_FOLDED = 2e-4  # the share of the energy that earns a second set
+# The share of the energy that earns a second set. A needless one costs 2 dB at most, a missing one up to 20.
+_LEAST_FOLDED = 3e-5
 _FIRST_ROUNDS, _ROUNDS = 50, 8
 
 
