@@ -120,7 +120,7 @@ def declare_method(parser: argparse.ArgumentParser, *, several: bool = False) ->
         dest="lam",
         type=number,
         metavar="L",
-        help="minimise ½ misfit² + L × penalty instead (default for many coils: from the noise)",
+        help="minimise ½ misfit² + L × penalty (default for many coils or off the grid: from the noise)",
     )
     add(
         "--tv-weight",

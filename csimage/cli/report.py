@@ -7,7 +7,6 @@ from typing import Any
 
 from csimage.checks import size_text
 from csimage.cli import printing
-from csimage.errors import flag
 from csimage.figures.words import counted, rate, slices_text
 from csimage.imaging.result import Callback, Progress
 from csimage.imaging.scan import Scan
@@ -25,6 +24,7 @@ _COLUMNS = (
     ("iterations", "iterations", "{}"),
     ("seconds", "seconds", "{:.2f}"),
 )
+_CHOICE_NAMES = {"lam": "lambda", "put_back": "data consistency", "likeness": "likeness of neighbours"}
 # Choices that are a list even for one slice, and how each is spelt.
 _LISTS: dict[str, Callable[[Any], str]] = {
     "calibration": size_text,
@@ -94,8 +94,12 @@ def choices(chosen: Mapping[str, Any]) -> str:
     chosen = {
         name: _as_text(value, _LISTS[name]) if name in _LISTS else value for name, value in chosen.items()
     }
-    named = {flag(name)[2:].replace("-", " "): value for name, value in chosen.items()}
-    return ", ".join(f"{name} {_choice(value)}" for name, value in named.items() if value is not None)
+    said = (
+        _CHOICE_NAMES.get(name, name.replace("_", " ")) + f" {_choice(value)}" * (value is not True)
+        for name, value in chosen.items()
+        if value is not None and value is not False
+    )
+    return ", ".join(said)
 
 
 def remarks(notes: Iterable[str], warnings: Iterable[str], *, quiet: bool) -> None:

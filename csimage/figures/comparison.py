@@ -165,6 +165,8 @@ def _likely_error_panels(trial: Trial, peak: float, heat: ColourScale | None) ->
 
 
 def _effort(result: Result, scan: Scan) -> str:
+    if result.iterations == 0 and scan.is_full:
+        return "plain transform"
     if result.iterations == 0:
         return "zero filling" if scan.trajectory is None else "least squares"
     return f"{result.iterations} iterations" + ("" if result.gap is None else f", gap {result.gap:.1e}")

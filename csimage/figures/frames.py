@@ -38,9 +38,8 @@ def unrolled(panels: Sequence[Panel], image: np.ndarray, step: str) -> list[list
     )
     rows = []
     for panel in panels:
-        is_image = bool(
-            panel.scale.label
-        )  # k-space has no colour bar, and no columns in common with the image
+        # K-space has no colour bar, and no columns in common with the image.
+        is_image = bool(panel.scale.label)
         stills = [at(panel, index, count) for index in shown]
         row = [
             replace(still, detail=f"{step} {index}", lines=[marker] if is_image else still.lines)
@@ -49,5 +48,7 @@ def unrolled(panels: Sequence[Panel], image: np.ndarray, step: str) -> list[list
         cut = column if is_image else panel.picture.shape[-1] // 2
         place = f"Column {column}" if is_image else "Middle column"
         through = f"{place} through {'time' if step == 'frame' else 'z'} →"
-        rows.append([*row, Panel(panel.picture[:, :, cut].T, panel.scale, through, panel.detail)])
+        # The row's figures stand over this column, but are those of the whole stack.
+        detail = f"all {step}s: {panel.detail}" if is_image and panel.detail else panel.detail
+        rows.append([*row, Panel(panel.picture[:, :, cut].T, panel.scale, through, detail)])
     return rows
