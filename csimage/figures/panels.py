@@ -113,7 +113,7 @@ def panel_figure(rows: Sequence[Sequence[Panel]], shape: tuple[float, ...], head
                 axes.plot(*panel.path(), color=_LINE_INK, linewidth=0.8, scalex=False, scaley=False)
             axes.set(xticks=[], yticks=[])
             axes.spines[:].set(**_FRAME)
-        bar_axes = figure.add_axes(box(_MARGIN + panels_width, top, _BAR, cell_height))
+        bar_axes = figure.add_axes(box(_MARGIN + len(row) * (cell_width + _GAP), top, _BAR, cell_height))
         bar_axes.set_visible(bool(row[-1].scale.label))
         colours = ScalarMappable(**_colouring(row[-1].scale))
         bar = figure.colorbar(colours, cax=bar_axes, ticks=MaxNLocator(5, steps=[1, 2, 5, 10]), format="%.3g")
