@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint docs tutorial bench clean
 
 demo: .venv/.has-core
 	$(BIN)/csimage reconstruct sample:brain --figure demo.png --force
@@ -17,12 +17,19 @@ lint: .venv/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# `make bench ONLY=quality` runs one part.
+docs: .venv/.has-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo "Open $(CURDIR)/build/manual/index.html"
+
+tutorial: .venv/.has-core
+	$(BIN)/python docs/draw_tutorial.py
+
+# Without OpenBLAS, Debian's BART is unfairly slow. `make bench ONLY=quality` runs one part.
 bench: .venv/.has-bench
-	@command -v bart >/dev/null || { \
+	@{ command -v bart && { ! dpkg --status bart || dpkg --status libopenblas0-pthread; }; } >/dev/null 2>&1 || { \
 		as_root=$$([ "$$(id -u)" = 0 ] || echo sudo); \
-		$$as_root apt-get update -qq && $$as_root apt-get install -y -qq bart; } || \
-		{ echo "The benchmarks need BART: put its bart command on the PATH."; exit 2; }
+		$$as_root apt-get update -qq && $$as_root apt-get install -y -qq bart libopenblas0-pthread; } || \
+		{ echo "The benchmarks need BART, with OpenBLAS: put its bart command on the PATH."; exit 2; }
 	$(BIN)/python -m benchmarks $(ONLY)
 
 clean:

@@ -8,8 +8,11 @@ from pathlib import Path
 
 import pytest
 
+import csimage
+from csimage.cli import main
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
 
 
@@ -52,3 +55,17 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+@pytest.mark.parametrize("command", ["reconstruct", "compare", "mask", "info", "batch"])
+def test_the_manual_has_every_flag(command, capsys):
+    main([command, "--help"])
+    flags = set(re.findall(r"--[a-z][a-z-]+[a-z]", capsys.readouterr().out)) - {"--help"}
+    pages = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("command.md", "batch.md"))
+    assert len(flags) > 5 and not flags - set(re.findall(r"`(--[a-z-]+)", pages))
+
+
+def test_the_reference_has_every_public_name():
+    page = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    listed = re.findall(r"\w+", re.search(r"members: \[(.*?)]", page, re.S)[1])
+    assert {*listed, *re.findall(r"^::: csimage\.(\w+)", page, re.M)} == set(csimage.__all__)
