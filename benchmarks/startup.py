@@ -10,9 +10,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import csimage as cs
-from benchmarks import peers
+import numpy as np
+
 from benchmarks.harness import best_times, heading, report
+from benchmarks.rivals import BartFolder
 from benchmarks.solvers import BART_THREADS, brain_scan
 from benchmarks.speed import run_bart
 
@@ -20,13 +21,12 @@ CSIMAGE = [sys.executable, "-m", "csimage"]
 RECONSTRUCT = [*CSIMAGE, "reconstruct", "k.cfl", "-o", "x.npy", "--force"]
 
 
-def _against_bart(scan: cs.Scan, ours: Callable[[], object], target: float) -> None:
-    with peers.bart_on(scan) as bart:
-        theirs = {f"BART on {n}": partial(run_bart, bart, scan.coils, n) for n in BART_THREADS}
-        times = best_times({"ours": ours, **theirs}, 3)
+def _against_bart(bart: BartFolder, coils: int, ours: Callable[[], object], target: float) -> None:
+    theirs = {f"BART on {n}": partial(run_bart, bart, coils, n) for n in BART_THREADS}
+    times = best_times({"ours": ours, **theirs}, 3)
     best = min(times[name] for name in theirs)
     detail = f"{best:.2f} s against {times['ours']:.2f}"
-    what = f"BART's commands / csimage reconstruct, {scan.coils} coil(s)"
+    what = f"BART's commands / csimage reconstruct, {coils} coil(s)"
     report(what, best / times["ours"], at_least=target, detail=detail)
 
 
@@ -46,11 +46,13 @@ def main() -> None:
             ratio = times[name] / times["numpy"]
             report(f"csimage {name} / import numpy", ratio, at_most=4, detail=f"{times[name]:.3f} s")
 
-        for coils, target in ((8, 3), (1, 1.2)):
+        for coils, target in ((1, 1.2), (8, 3)):
             scan = brain_scan(coils=coils)
-            cs.save(Path(folder, "k.cfl"), scan.kspace)
+            bart = BartFolder(Path(folder))
+            bart.write("k", scan.by_coil, "cyx")
+            bart.write("maps1", np.ones_like(scan.by_coil), "cyx")
             if shutil.which("bart"):
-                _against_bart(scan, partial(run, RECONSTRUCT), target)
+                _against_bart(bart, coils, partial(run, RECONSTRUCT), target)
             else:
                 print("skipped: the comparison with BART needs `bart` on the path")
 
