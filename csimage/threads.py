@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -17,12 +17,14 @@ _pool: ThreadPoolExecutor | None = None
 _pool_lock = threading.Lock()
 _blas_threads: dict[Any, int] = {}
 _blas_callers = 0
+_computing: dict[tuple[int, str], threading.Lock] = {}
 
 
 def _forget_pool() -> None:
     # A forked child inherits the pool object but none of its threads.
     global _pool, _pool_lock
     _pool, _pool_lock = None, threading.Lock()
+    _computing.clear()
 
 
 if hasattr(os, "register_at_fork"):
@@ -50,6 +52,28 @@ def serial() -> Iterator[None]:
         yield
     finally:
         _thread.serial = before
+
+
+class computed_once(Generic[Value]):
+    """A cached property with a lock for each object.
+
+    Python's own makes all objects queue for one lock up to 3.11, and from 3.12 lets threads repeat the work.
+    """
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, _owner: object = None) -> Value:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        name, known = self._compute.__name__, vars(instance)
+        try:
+            with _computing.setdefault((id(instance), name), threading.Lock()):
+                if name not in known:
+                    known[name] = self._compute(instance)
+        finally:
+            _computing.pop((id(instance), name), None)
+        return known[name]
 
 
 @cache

@@ -1,4 +1,5 @@
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np  # noqa: F401 (loads the BLAS under test)
 from threadpoolctl import threadpool_info
@@ -29,3 +30,20 @@ def test_blas_is_limited_for_each_thread_that_asks_and_restored_after():
     finally:
         threads._set_blas_threads(before)
     assert seen == [{1}, {2}, {1}, {2}]
+
+
+def test_a_value_is_computed_once_for_each_object_and_for_two_at_the_same_time():
+    both_inside, calls = threading.Barrier(2, timeout=20), []
+
+    class Frame:
+        @threads.computed_once
+        def weights(self):
+            calls.append(self)
+            both_inside.wait()
+            return object()
+
+    frames = [Frame(), Frame()]
+    with ThreadPoolExecutor(6) as pool:
+        found = list(pool.map(lambda frame: frame.weights, frames * 3))
+    assert len(calls) == 2
+    assert found == [frame.weights for frame in frames] * 3

@@ -3,7 +3,6 @@
 import math
 import threading
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,25 +11,28 @@ from csimage import checks
 from csimage.errors import InputError
 from csimage.operators.base import Operator
 from csimage.operators.toeplitz import Toeplitz
-from csimage.threads import parallel_map
+from csimage.threads import computed_once, parallel_map
 
 # FINUFFT's tolerance and oversampling for each type of array. The finer grid costs several times as much.
 _ACCURACY = {"complex64": (3e-5, 1.25), "complex128": (1e-10, 2.0)}
 _LONGEST_IN_SINGLE = 384  # pixels a side; beyond, rounding the coordinates costs more than the tolerance
+_ROUGHNESS = 16  # times the tolerance, for density weights: they only precondition
 _WEIGHTING_ROUNDS = 3  # more even out the weights a little further, at a transform pair each
 
 
 class PointTransform:
     """Between one image and the values at one list of (point, axis) coordinates. Any thread may call it."""
 
-    def __init__(self, points: np.ndarray, shape: tuple[int, ...], *, period: Sequence[int] = ()) -> None:
-        """`period` is the field of view in pixels, where that is not the image's `shape`."""
-        self.points, self.shape, self._period = points, shape, tuple(period or shape)
+    def __init__(
+        self, points: np.ndarray, shape: tuple[int, ...], period: Sequence[int] = (), rough: bool = False
+    ) -> None:
+        """`period` is the field of view in pixels, if that is not `shape`. `rough` suits density weights."""
+        self.points, self.shape, self._period, self._rough = points, shape, tuple(period or shape), rough
         self._scale = 1 / math.sqrt(math.prod(self._period))
         self._thread = threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _point_transform, (self.points, self.shape, self._period)
+        return PointTransform, (self.points, self.shape, self._period, self._rough)
 
     def _plan(self, dtype: np.dtype) -> Any:
         plans = vars(self._thread)
@@ -38,7 +40,9 @@ class PointTransform:
             import finufft
 
             tolerance, oversampling = _ACCURACY[dtype.name]
-            working = dtype if max(self.shape) <= _LONGEST_IN_SINGLE else np.dtype(complex)
+            longest = _LONGEST_IN_SINGLE * (_ROUGHNESS if self._rough else 1)
+            tolerance *= _ROUGHNESS if self._rough else 1
+            working = dtype if max(self.shape) <= longest else np.dtype(complex)
             plan = finufft.Plan(
                 2, self.shape, eps=tolerance, dtype=working, upsampfac=oversampling, nthreads=1, showwarn=0
             )
@@ -63,34 +67,31 @@ class PointTransform:
             out.fill(0)
         return out
 
-    @cached_property
-    def _doubled(self) -> "PointTransform":
+    def _doubled(self, *, rough: bool = False) -> "PointTransform":
         """The same points, on a grid that holds every difference between two pixels' positions."""
-        return PointTransform(self.points, tuple(2 * n for n in self.shape), period=self.shape)
+        return PointTransform(self.points, tuple(2 * n for n in self.shape), self.shape, rough)
 
-    def point_spread(self, weights: np.ndarray, dtype: Any = np.complex64) -> np.ndarray:
-        """What AᴴWA convolves with, centred on a grid of twice the size."""
-        return self._doubled.adjoint(weights * self._scale, np.empty(self._doubled.shape, dtype))
+    def _point_spread(self, weights: np.ndarray, doubled: "PointTransform", dtype: Any) -> np.ndarray:
+        """What AᴴWA convolves with, centred on the `doubled` grid."""
+        return doubled.adjoint(weights * self._scale, np.empty(doubled.shape, dtype))
 
-    @cached_property
+    @computed_once
     def density_weights(self) -> np.ndarray:
         """Pipe and Menon's iteration (1999), with |AAᴴ|² as its kernel: 1 for a sample with no neighbour."""
         weights, crowding = np.ones(len(self.points), np.float32), np.empty(len(self.points), np.complex64)
+        doubled = self._doubled(rough=True)
         for _ in range(_WEIGHTING_ROUNDS):
-            spread = self.point_spread(weights)
+            spread = self._point_spread(weights, doubled, np.complex64)
             for axis, n in enumerate(self.shape):
                 triangle = 1 - abs(np.arange(-n, n, dtype=np.float32)) / n
                 spread *= triangle.reshape(-1, *[1] * (len(self.shape) - 1 - axis))
-            weights /= np.maximum(self._doubled.forward(spread, crowding).real / self._scale, weights)
+            weights /= np.maximum(doubled.forward(spread, crowding).real / self._scale, weights)
         return weights
 
     def normal(self, weights: np.ndarray | None = None, dtype: Any = np.complex64) -> Toeplitz:
         """AᴴWA as a convolution, whose cost does not depend on the number of points."""
-        return Toeplitz(self.point_spread(np.ones(len(self.points)) if weights is None else weights, dtype))
-
-
-def _point_transform(points: np.ndarray, shape: tuple[int, ...], period: tuple[int, ...]) -> PointTransform:
-    return PointTransform(points, shape, period=period)
+        weights = np.ones(len(self.points)) if weights is None else weights
+        return Toeplitz(self._point_spread(weights, self._doubled(), dtype))
 
 
 class NonuniformFourier(Operator):
@@ -131,7 +132,7 @@ class NonuniformFourier(Operator):
     def _normal(self, x: np.ndarray) -> np.ndarray:
         return self._convolution.forward(x)
 
-    @cached_property
+    @computed_once
     def _convolution(self) -> Operator:
         return _Normal(self.input_shape, [frame.normal() for frame in self._frames])
 

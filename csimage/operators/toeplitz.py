@@ -1,11 +1,11 @@
 """Convolutions, which AᴴWA is: circular for samples on the grid, and with no wrap-round off it."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from csimage.operators.fft import fft_in_place
+from csimage.threads import computed_once
 
 if TYPE_CHECKING:
     from csimage.operators.fft_convolution import TiledConvolution
@@ -23,7 +23,7 @@ class Convolution:
         self._axes = tuple(axis for axis in range(-len(shape), 0) if spectrum.shape[axis] > 1)
         self._padded = tuple(map(max, shape, spectrum.shape))
 
-    @cached_property
+    @computed_once
     def tiled(self) -> "TiledConvolution | None":
         """The fast form, for contiguous complex64 images; None if our FFT does not take their shape."""
         from csimage.operators.fft_convolution import TiledConvolution

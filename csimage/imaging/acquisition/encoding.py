@@ -13,6 +13,7 @@ import numpy as np
 from csimage.engine.problem import inner
 from csimage.imaging.acquisition import kernels
 from csimage.operators import Operator
+from csimage.operators.fft_convolution import TiledConvolution
 from csimage.operators.toeplitz import Convolution
 from csimage.simd import aligned_zeros, floats
 from csimage.threads import parallel_map, serial
@@ -87,6 +88,7 @@ class Encoding(Operator):
         self.spans = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         super().__init__((len(maps), *shape), (maps.shape[1], ends[-1]))
         self._by_precision: dict[np.dtype, np.ndarray] = {}
+        self._tiled: dict[bool, list[TiledConvolution | None]] = {}
         self._tiled_maps: dict[int, np.ndarray] = {}
         self._thread = threading.local()
 
@@ -193,7 +195,11 @@ class Encoding(Operator):
         sets, coils = self.maps.shape[:2]
         if sets > 1 or out.dtype != np.complex64 or not all(data):
             return None
-        found = [sampler.convolution(weighted=weighted).tiled for sampler in self.samplers]
+        if weighted not in self._tiled:
+            self._tiled[weighted] = parallel_map(
+                lambda sampler: sampler.convolution(weighted=weighted).tiled, self.samplers
+            )
+        found = self._tiled[weighted]
         normals = [normal for normal in found if normal and normal.has_room_for(coils)]
         if len(normals) < len(found):
             return None

@@ -1,7 +1,6 @@
 """Measuring one image at points off the grid."""
 
 import math
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -12,6 +11,7 @@ from csimage.imaging.acquisition.encoding import Sampler
 from csimage.imaging.grid import norm
 from csimage.operators.nonuniform import PointTransform
 from csimage.operators.toeplitz import Toeplitz
+from csimage.threads import computed_once
 
 _LANCZOS_STEPS, _NORM_MARGIN = 8, 1.04  # the estimate nears the norm from below
 # Least squares stops at this share of its first squared residual, or after so many steps: more add noise.
@@ -28,11 +28,11 @@ class PointSampler(Sampler):
     def weights(self) -> np.ndarray:
         return self._transform.density_weights
 
-    @cached_property
+    @computed_once
     def _toeplitz(self) -> Toeplitz:
         return self._transform.normal(self.weights)
 
-    @cached_property
+    @computed_once
     def _plain_toeplitz(self) -> Toeplitz:
         return self._transform.normal()
 
@@ -57,12 +57,12 @@ class PointSampler(Sampler):
     def norm(self, *, weighted: bool = False) -> float:
         return self._weighted_norm if weighted else self._plain_norm
 
-    @cached_property
+    @computed_once
     def _weighted_norm(self) -> float:
         noise = np.random.default_rng(0).standard_normal(self._transform.shape, np.float32)
         return _norm_of(self._toeplitz, noise)
 
-    @cached_property
+    @computed_once
     def _plain_norm(self) -> float:
         """Samples crowd at the centre of nearly every trajectory, so a flat image is a head start."""
         noise = np.random.default_rng(0).standard_normal(self._transform.shape, np.float32)
