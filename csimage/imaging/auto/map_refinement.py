@@ -5,12 +5,13 @@ field of view, and wherever the samples are cleaner than the maps.
 """
 
 import math
+from functools import reduce
 
 import numpy as np
 
+from csimage.engine.problem import inner
 from csimage.imaging.acquisition.encoding import DataTerm
 from csimage.imaging.coils.smoothing import blurred, gaussian_cosines
-from csimage.imaging.grid import root_sum_of_squares
 from csimage.threads import parallel_map
 
 _CYCLES = 6  # finer corrections follow edges better, and take up more noise and aliasing
@@ -26,23 +27,30 @@ def refined_maps(data: DataTerm, x: np.ndarray) -> np.ndarray | None:
     encoding, maps = data.encoding, data.encoding.maps
     frames = x.reshape(len(x), -1, *maps.shape[2:]).swapaxes(0, 1)
     factors = [gaussian_cosines(size, _CYCLES) for size in maps.shape[2:]]
+    conjugates = frames.conj()
 
     def correlate(coil: int) -> tuple[np.ndarray, float]:
         products, power = np.zeros_like(frames[0]), 0.0
-        for sets, sampler, span in zip(frames, encoding.samplers, encoding.spans, strict=True):
-            predicted = (maps[:, coil] * sets).sum(axis=0)
+        for frame, (sampler, span) in enumerate(zip(encoding.samplers, encoding.spans, strict=True)):
+            predicted = reduce(np.add, maps[:, coil] * frames[frame])
             restored = predicted.copy()
             power += sampler.restore(restored, data.data[coil, span], 1) ** 2
-            products += (restored - predicted) * sets.conj()
+            products += (restored - predicted) * conjugates[frame]
         return blurred(products, factors), power
 
-    by_coil, powers = zip(*parallel_map(correlate, range(maps.shape[1])), strict=True)
-    products, misfit_power = np.stack(by_coil, axis=1), sum(powers) / data.data.size
+    products, powers = zip(*parallel_map(correlate, range(maps.shape[1])), strict=True)
+    misfit_power = sum(powers) / data.data.size
     energy = abs(blurred((abs(frames) ** 2).sum(axis=(0, 1)), factors)) + _DAMPING * misfit_power + 1e-12
-    correction = products * (1 / energy)
+    inverse, refined = (1 / energy).astype(np.complex64), np.empty_like(maps)
+
+    def correct(coil: int) -> tuple[float, np.ndarray]:
+        correction = products[coil] * inverse
+        np.add(maps[:, coil], correction, out=refined[:, coil])
+        return inner(correction, products[coil]), abs(refined[0, coil]) ** 2
+
+    explained, strengths = zip(*parallel_map(correct, range(maps.shape[1])), strict=True)
     freedom = math.prod(float((abs(factor @ factor.conj().T) ** 2).sum()) for factor in factors)
-    if np.vdot(correction, products).real <= _LEAST_SIGNIFICANCE * freedom * maps.shape[1] * misfit_power:
+    if sum(explained) <= _LEAST_SIGNIFICANCE * freedom * maps.shape[1] * misfit_power:
         return None
-    refined = maps + correction
-    refined[0] *= 1 / np.maximum(root_sum_of_squares(refined[0]), 1e-6)
+    refined[0] *= (1 / np.maximum(np.sqrt(sum(strengths)), 1e-6)).astype(refined.dtype)
     return refined

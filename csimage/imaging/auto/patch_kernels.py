@@ -114,17 +114,17 @@ def _nudged(position: int, shift: int, last: int) -> int:
 
 @kernel
 def filter_groups(
-    image: np.ndarray, pilot: np.ndarray, columns: int, groups: np.ndarray, down: int, right: int,
-    powers: np.ndarray, coupling: float, sums: np.ndarray, weights: np.ndarray,
+    image: np.ndarray, pilot: np.ndarray, columns: int, stride: int, groups: np.ndarray,
+    down: int, right: int, powers: np.ndarray, coupling: float, sums: np.ndarray, weights: np.ndarray,
     group: np.ndarray, places: np.ndarray,
 ) -> None:  # fmt: skip
     """Shrink each group of patches, and add them to `sums` with a weight that favours sparse groups.
 
-    `groups` is (group, member, 2) corners, used after a shift of (down, right). `powers` is the squared
-    threshold of each cosine; with a `pilot` image that is not empty, the noise power of a Wiener filter.
-    `coupling` is how much a strong real part vouches for the imaginary one, and the reverse.
+    Rows lie `stride` apart. `groups` is (group, member, 2) corners, used after a shift of (down, right).
+    `powers` is the squared threshold of each cosine; with a `pilot` image that is not empty, the noise power
+    of a Wiener filter. `coupling` is how much a strong real part vouches for the imaginary one, and back.
     """
-    stride, members = 2 * columns, places.size
+    members = places.size
     last_row, last_column = image.size // stride - SIZE, columns - SIZE
     guide = members * PATCH if pilot.size else 0
     for index in range(groups.shape[0]):
@@ -156,6 +156,20 @@ def filter_groups(
                 at = places[member] + row * stride
                 store(sums, at, LANES, load(sums, at, LANES) + trust * rows[row])
                 store(weights, at, LANES, load(weights, at, LANES) + trust)
+
+
+@kernel
+def average(totals: np.ndarray, stride: int, out: np.ndarray, width: int) -> None:
+    """The image from (parity, sums or weights) `totals`, which are then set to zero."""
+    plane = totals.size // 4
+    for row in range(out.size // width):
+        for j in range(0, width, LANES):
+            at = row * stride + j
+            sums = load(totals, at, LANES) + load(totals, 2 * plane + at, LANES)
+            weights = load(totals, plane + at, LANES) + load(totals, 3 * plane + at, LANES)
+            store(out, row * width + j, width - j, sums / weights)
+            for part in range(4):
+                store(totals, part * plane + at, LANES, splat(out, 0.0))
 
 
 @kernel

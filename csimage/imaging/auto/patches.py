@@ -6,7 +6,7 @@ import numpy as np
 
 from csimage.imaging.auto import patch_kernels as kernels
 from csimage.imaging.auto.patch_kernels import PATCH, SIZE
-from csimage.simd import aligned_zeros, floats
+from csimage.simd import LANES, aligned_zeros, floats
 from csimage.threads import parallel_map
 
 # Pixels between patches, and between groups: closer is smoother, and slower by the square.
@@ -35,7 +35,9 @@ class PatchFilter:
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._shape, self._shifts = shape, cycle(_SHIFTS)
-        self._totals = aligned_zeros((2, 2, 2 * shape[0] * shape[1]), np.float32)  # parity, sums or weights
+        # An odd number of cache lines to a row, or the rows of a patch would compete for a few cache sets.
+        self._stride = (-(-2 * shape[1] // LANES) | 1) * LANES
+        self._totals = aligned_zeros((2, 2, shape[0] * self._stride), np.float32)  # parity, sums or weights
         self._bands = self._groups_of(1, _SPACING)
         self._scratch = aligned_zeros((len(self._bands), 2 * _MEMBERS * PATCH), np.float32)
 
@@ -45,6 +47,11 @@ class PatchFilter:
         groups[..., 0, 0], groups[..., 0, 1] = rows[:, None], columns
         bands = min(len(rows), max(2, self._shape[0] // _LEAST_BAND // 2 * 2))
         return [band.reshape(-1, members, 2) for band in np.array_split(groups, bands)]
+
+    def _spaced(self, image: np.ndarray) -> np.ndarray:
+        spaced = np.empty((len(image), self._stride // 2), np.complex64)
+        spaced[:, : image.shape[1]] = image
+        return floats(spaced)
 
     def group_by(self, guide: np.ndarray) -> None:
         """From now on, filter each patch together with those nearby that are most like it in `guide`."""
@@ -64,16 +71,17 @@ class PatchFilter:
         With a `coupling` of 0 the two parts shrink apart, and with 1 by their common magnitude.
         """
         table = np.maximum(powers.swapaxes(0, 1), 1e-12).astype(np.float32).ravel()
-        self._totals.fill(0)
-        images, shift = (floats(image), _NO_PILOT if pilot is None else floats(pilot)), next(self._shifts)
+        images, shift = (
+            (self._spaced(image), _NO_PILOT if pilot is None else self._spaced(pilot)),
+            next(self._shifts),
+        )
 
         def run(index: int) -> None:
             band, totals = self._bands[index], self._totals[index % 2]
             scratch = self._scratch[index], np.empty(band.shape[1], np.intp)
             kernels.filter_groups(
-                *images, self._shape[1], band, *shift, table, float(coupling), *totals, *scratch
+                *images, self._shape[1], self._stride, band, *shift, table, float(coupling), *totals, *scratch
             )
 
         parallel_map(run, range(len(self._bands)))
-        sums, weights = np.add(self._totals[0], self._totals[1], out=self._totals[0])
-        np.divide(sums, weights, out=floats(image))
+        kernels.average(floats(self._totals), self._stride, floats(image), 2 * self._shape[1])

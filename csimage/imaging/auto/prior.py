@@ -8,6 +8,7 @@ import numpy as np
 from csimage.imaging.acquisition.base import Acquisition
 from csimage.imaging.acquisition.encoding import DataTerm
 from csimage.imaging.coils.smoothing import blurred, gaussian_cosines
+from csimage.threads import parallel_map
 
 _PHASE_CYCLES = 8  # phase that turns less often than this across the image counts as smooth
 _REPHASE_EVERY = 4  # steps: the phase changes slowly, and finding it costs half a filtering
@@ -84,13 +85,19 @@ class Prior(ABC):
 
 def smooth_phase(images: np.ndarray) -> np.ndarray:
     """Unit complex numbers that follow the phase of each plane's blur, a ramp from an off-centre echo too."""
-    evened = images / np.sqrt(abs(images) + 0.02)  # so that bright parts do not rule
-    planes = evened.reshape(-1, *images.shape[-2:])
-    for plane in planes:
-        turns = np.angle([np.vdot(plane[:-1], plane[1:]), np.vdot(plane[:, :-1], plane[:, 1:])])
+    phase = np.empty(images.shape, images.dtype)
+
+    def smooth(at: tuple[int, ...]) -> None:
+        plane = images[at] * (1 / np.sqrt(abs(images[at]) + 0.02))  # so that bright parts do not rule
+        flat = plane.ravel()
+        across = np.vdot(flat[:-1], flat[1:]) - np.vdot(plane[:-1, -1], plane[1:, 0])
+        turns = np.angle([np.vdot(plane[:-1], plane[1:]), across])
         factors = [
             gaussian_cosines(size, _PHASE_CYCLES) * np.exp(-1j * turn * np.arange(size)).astype(np.complex64)
             for size, turn in zip(plane.shape, turns, strict=True)
         ]
-        plane[...] = blurred(plane, factors) + 1e-12
-    return (planes * (1 / abs(planes))).reshape(images.shape)
+        plane = blurred(plane, factors) + 1e-12
+        np.multiply(plane, 1 / abs(plane), out=phase[at])
+
+    parallel_map(smooth, np.ndindex(images.shape[:-2]))
+    return phase

@@ -48,14 +48,16 @@ def calibrate(kspace: np.ndarray, mask: np.ndarray, noise: float) -> Calibration
     maps, values = _eigenvectors(_correlations(kernels, len(kspace), window), mask.shape)
     size = tuple(int(whole.any(axis=1 - axis).sum()) + window[axis] - 1 for axis in (0, 1))
     seen = np.einsum("scyx,cyx->syx", maps, _blurred(centre, region, size, mask.shape).conj())
-    maps *= np.exp(-1j * np.angle(seen))[:, None]
-    energies = abs(seen) ** 2
+    sizes = abs(seen)
+    maps *= np.divide(seen.conj(), sizes, out=np.ones_like(seen), where=sizes > 1e-30)[:, None]
+    energies = sizes**2
     if energies[0][values[0] < 0.8].sum() > energies.sum() / 2:  # the subspace does not explain its own data
         return None
     # The first set is not cut off outside the object: a cut in the wrong place costs more than any gains.
     fade = np.interp(values[1], _SECOND_SET_FADE, (0, 1)).astype(np.float32)
-    maps[1] *= fade
     folded = len(kspace) > 2 and (energies[1] * fade**2).sum() > _LEAST_FOLDED * energies[0].sum()
+    if folded:
+        maps[1] *= fade
     return Calibration(maps if folded else maps[:1].copy(), (size[0], size[1]))
 
 
@@ -129,7 +131,7 @@ def _eigenvectors(taps: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray,
     start = np.random.default_rng(0).standard_normal(((SETS + 1) * coils * 2, 1))
 
     def track(strip: int) -> None:
-        along = np.einsum("cdyx,lx->cdyl", taps, across[strip])
+        along = taps.reshape(-1, taps.shape[3]) @ across[strip].T
         planar = np.stack([along.real, along.imag], axis=-2).ravel()
         matrix = aligned_zeros([coils**2 * 2 * LANES], np.float32)
         current = np.tile(start, LANES).astype(np.float32)
