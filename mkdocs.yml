@@ -6,7 +6,7 @@ use_directory_urls: false  # so that the pages open from the disk too
 exclude_docs: "*.py*"
 
 nav:
-  - index.md
+  - Home: index.md
   - Learn:
       - tutorial.md
       - bart-and-sigpy.md
@@ -51,6 +51,8 @@ markdown_extensions:
       # The anchors that a Git host makes, so that a link works in both places.
       slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
 
+hooks: [docs/hooks.py]
+
 plugins:
   - search
   - mkdocstrings:
@@ -60,8 +62,9 @@ plugins:
           options:
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
             docstring_section_style: list
-            extensions: [docs/plain_docstrings.py]
+            extensions: [docs/hooks.py:SharedEntries]
             filters: ["!^_"]
+            group_by_category: false
             heading_level: 2
             members_order: source
             merge_init_into_class: true
