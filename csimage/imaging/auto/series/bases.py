@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from csimage.imaging.auto.patch_kernels import SIZE
 from csimage.threads import parallel_map
@@ -39,7 +38,8 @@ def patch_starts(shape: tuple[int, ...], spacing: int, offset: np.ndarray) -> li
 
 
 def _cosines(count: int) -> np.ndarray:
-    return scipy.fft.dct(np.eye(count, dtype=np.float32), norm="ortho", axis=0)
+    rows = np.cos(np.pi * np.outer(np.arange(count), np.arange(count) + 0.5) / count)
+    return (rows / np.linalg.norm(rows, axis=1, keepdims=True)).astype(np.float32)
 
 
 def cosine_bases(frames: int) -> Bases:

@@ -27,7 +27,7 @@ class _JointPrior(Prior):
     falling_steps = steps - 1
     first_threshold = 0.28 / _THRESHOLD
     momentum = 0.73
-    most_passes = 1
+    most_passes = 3
 
     def __init__(
         self, setting: Setting, stacks: StackFilter, comparisons: list[Comparison], alone: float
@@ -71,6 +71,9 @@ class SeriesPrior(_JointPrior):
     def __init__(self, setting: Setting, comparisons: list[Comparison]) -> None:
         super().__init__(setting, ThroughFrames(setting.real), comparisons, _ALONE_IN_SERIES)
         self._comparisons = comparisons
+        # Masks that never repeat leave aliasing that the frames remove, sooner than more passes would.
+        if len({hash(frame.tobytes()) for frame in setting.acquisition.noise_spectrum}) == len(comparisons):
+            self.most_passes = 1
 
     def start(self) -> np.ndarray:
         return merged_start(self.setting.data, self._comparisons)

@@ -14,7 +14,7 @@ _REACH = 12  # frames further apart are neither compared nor merged, so that tim
 _DETAIL = (0.06, 0.5)
 _COILS = 4  # compared: more would take longer and tell the same
 _FEWEST_SHARED = 24  # samples, below which a correlation is chance
-_ASSUMED = 0.9  # the correlation of neighbours that share too few samples to tell
+_ASSUMED = 0.98  # the correlation of neighbours that share too few samples to tell, as interleaved ones do
 # Unrelated pictures correlate by about 0.5, through their rims, and by tiles 0.1 above chance. These limits
 # are low, since missing a relation costs several dB, and assuming one only tenths.
 _SURELY_RELATED, _ABOVE_CHANCE, _TILE = 0.6, 0.2, 8
@@ -28,7 +28,7 @@ class Comparison:
     """A frame beside each of those `near` it, itself included.
 
     Attributes:
-        correlations: of their detail, from 0 to 1; NaN where they share too few samples.
+        correlations: of their detail, from 0 to 1; assumed where they share too few samples.
         gains: the complex factor that makes each look most like it.
     """
 
@@ -40,8 +40,7 @@ class Comparison:
     @property
     def closest(self) -> float:
         """The highest correlation with another frame."""
-        others = np.delete(self.correlations, self.frame - self.near.start)
-        return _ASSUMED if np.isnan(others).all() else float(np.nanmax(others))
+        return float(np.delete(self.correlations, self.frame - self.near.start).max())
 
 
 def _detail(shape: tuple[int, ...]) -> np.ndarray:
@@ -65,7 +64,8 @@ def _compared(spectra: np.ndarray, known: np.ndarray) -> list[Comparison]:
             (powers[near] @ known[frame]).astype(float),
         )
         told = known[near] @ known[frame] >= _FEWEST_SHARED
-        correlations = np.where(told, abs(products) / (np.sqrt(ours * theirs) + 1e-30), np.nan)
+        assumed = _ASSUMED ** abs(np.arange(len(spectra))[near] - frame)
+        correlations = np.where(told, abs(products) / (np.sqrt(ours * theirs) + 1e-30), assumed)
         return Comparison(
             frame, near, np.minimum(correlations, 1), np.where(told, products / (theirs + 1e-30), 1)
         )
@@ -137,9 +137,7 @@ def merged_start(data: DataTerm, comparisons: list[Comparison]) -> np.ndarray:
         point.reshape(*shape[:2], -1),
     )
     for each in comparisons:
-        apart = abs(np.arange(shape[1])[each.near] - each.frame)
-        assumed = each.closest * _ASSUMED ** np.maximum(apart - 1, 0)
-        shared = np.where(np.isnan(each.correlations), assumed, each.correlations) ** 2
+        shared = each.correlations**2
         weights = (shared / (1 + _LEAST_CHANGE - shared)).astype(np.float32)  # signal over what is not shared
         total = (weights * each.gains).astype(np.complex64) @ spectra[:, each.near]
         merged[:, each.frame] = total / (1 + weights @ densities[each.near])
