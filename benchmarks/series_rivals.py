@@ -79,7 +79,7 @@ class _Trials:
         else:
             bart.run("ecalib -m 1 merged maps")
             bart.run("ecalib -m 1 -c 0 merged uncropped")
-            bart.write("ours", cs.estimate_maps(scan)[0], f"c{self.frame_axes}")
+            bart.write("ours", cs.estimate_maps(scan), f"mc{self.frame_axes}")
 
     def psnr(self, run: _Run) -> float:
         if run not in self.scores:
@@ -102,16 +102,16 @@ class _Trials:
         return max(self.scores, key=self.scores.__getitem__)
 
     def _images(self, run: _Run) -> list[np.ndarray]:
-        scan, maps = self.scan, self.bart.read(run.maps, f"c{self.frame_axes}")
+        scan, maps = self.scan, self.bart.read(run.maps, f"mc{self.frame_axes}")
         flags = _PRIORS[scan.image_axes][run.prior].format(run.weight, run.weight * run.spatial_share)
         flags += " -t points -e" * (scan.trajectory is not None) + " -W start" * run.warm
         if run.warm:
-            start = (maps.conj() * self.merged_images).sum(axis=0)
-            self.bart.write("start", np.broadcast_to(start, scan.mask.shape), scan.image_axes)
+            start = (maps.conj() * self.merged_images).sum(axis=1, keepdims=True)
+            self.bart.write("start", start.repeat(scan.frames, axis=1), f"m{scan.image_axes}")
         self.bart.run(
             f"pics -w 1 -p pattern {flags} {_ADMM} -b {run.block:.0f} -i {run.iterations} k {run.maps} x"
         )
-        images = np.einsum("c...,...->c...", maps, self.bart.read("x", scan.image_axes))
+        images = np.einsum("mc...,m...->c...", maps, self.bart.read("x", f"m{scan.image_axes}"))
         predicted = scan.acquisition.transform(scan.coils).forward(np.nan_to_num(images))
         scale = np.vdot(predicted, scan.by_coil) / (np.vdot(predicted, predicted) or 1)
         misfit = scan.acquisition.adjoint((scan.by_coil - scale * predicted).astype(np.complex64))
