@@ -7,21 +7,43 @@ import numpy as np
 
 from csimage import checks
 from csimage.errors import InputError
-from csimage.reduction.random_projection import RandomProjection
+from csimage.reduction.random_projection import KINDS, RandomProjection
 from csimage.reduction.reducer import rows, squared_distances, squared_lengths
 
 _BLOCK_VALUES = 1 << 21  # distances held at once
 
 
-def jl_dimension(n: int, epsilon: float) -> int:
-    """The Johnson–Lindenstrauss dimension for n points, ⌈4 ln n / (ε²/2 − ε³/3)⌉.
+def jl_dimension(
+    n: int,
+    epsilon: float,
+    failure: float | None = None,
+    *,
+    kind: str = "gaussian",
+    features: int | None = None,
+) -> int:
+    """A dimension in which a random projection keeps all squared distances among n points within 1 ± ε.
 
-    In that many dimensions there is a map that keeps every squared distance within a factor 1 ± ε. A Gaussian
-    or ±1 projection breaks that for any one pair with probability at most 2/n².
+    Args:
+        failure: the most that the chance of any pair's leaving that range may be. With None, the answer is
+            Johnson and Lindenstrauss's ⌈4 ln n / (ε²/2 − ε³/3)⌉, which proves only that some seed succeeds.
+        kind: of `RandomProjection`. What can be proven for "fast" is far more than it needs in practice.
+        features: the points' own dimension, which "fast" needs. Its answer is no larger.
     """
     n = checks.whole_number("n", n, 1)
     epsilon = checks.number("epsilon", epsilon, above=True, most=1)
-    return max(1, math.ceil(4 * math.log(n) / (epsilon**2 / 2 - epsilon**3 / 3)))
+    # The chance allowed to each pair; with 2/n², the union over pairs stays below 1.
+    chance = 2 / n**2
+    if failure is not None:
+        chance = checks.number("failure", failure, above=True, most=1) / max(1, n * (n - 1) // 2)
+    if checks.choice("kind", kind, KINDS) != "fast":
+        return max(1, math.ceil(2 * math.log(2 / chance) / (epsilon**2 / 2 - epsilon**3 / 3)))
+    if features is None:
+        raise InputError("the bound for a fast projection depends on the points' dimension: give features")
+    features = checks.whole_number("features", features, 1)
+    # Half of the chance goes to Hoeffding's bound on the largest squared entry after the last transform, as a
+    # multiple of the mean, and half to Chernoff's on a sample of entries that are no larger.
+    largest = 4 * math.log(4 * features / chance)
+    return max(1, min(features, math.ceil(3 * largest * math.log(4 / chance) / epsilon**2)))
 
 
 def distortion(original: Any, reduced: Any) -> float:
@@ -78,8 +100,8 @@ def nearest_neighbors(
     indices, distances = np.empty((len(queries), count), int), np.empty((len(queries), count))
     step = max(1, _BLOCK_VALUES // len(points))
     for start in range(0, len(queries), step):
-        rough = squared_distances(small_queries[start : start + step], small_points)
-        for row, shortlist in enumerate(np.argpartition(rough, wanted - 1)[:, :wanted], start):
+        estimates = squared_distances(small_queries[start : start + step], small_points)
+        for row, shortlist in enumerate(np.argpartition(estimates, wanted - 1)[:, :wanted], start):
             squares = squared_lengths(points[shortlist] - queries[row])
             best = np.argsort(squares, kind="stable")[:count]
             indices[row], distances[row] = shortlist[best], np.sqrt(squares[best])

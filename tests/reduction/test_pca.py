@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -10,8 +11,9 @@ from sklearn import decomposition
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils import estimator_checks
 
-from csimage import InputError
+from csimage import InputError, ReconstructionWarning
 from csimage.reduction import PCA, KernelPCA, RandomProjection
 
 
@@ -93,6 +95,79 @@ def test_reducers_work_in_a_pipeline(reducer):
 
 
 @pytest.mark.parametrize(
+    "reducer", [PCA(2), KernelPCA(2, "rbf"), RandomProjection(2), RandomProjection(1, "fast")], ids=repr
+)
+def test_reducers_pass_scikit_learns_checks(reducer):
+    with pytest.warns(UserWarning, match="does not inherit"):
+        estimator_checks.check_estimator(reducer, on_skip=None)
+    # The first two are left out of the above for an estimator that takes complex numbers.
+    for check in (
+        "estimators_nan_inf",
+        "n_features_in_after_fitting",
+        "set_output_transform",
+        "transformer_get_feature_names_out",
+    ):
+        getattr(estimator_checks, f"check_{check}")("reducer", reducer)
+
+
+def test_data_frames_keep_their_index_and_have_their_columns_checked():
+    frame = pytest.importorskip("pandas").DataFrame(cloud(5, 3), index=list("vwxyz"), columns=list("abc"))
+    pca = clone(PCA(2).set_output(transform="pandas"))
+    scores = pca.fit_transform(frame)
+    assert (list(scores.index), list(scores.columns)) == (list("vwxyz"), ["pca0", "pca1"])
+    with pytest.raises(InputError, match="in its order"):
+        pca.transform(frame[list("cba")])
+
+
+@pytest.mark.parametrize("kind", [PCA, KernelPCA, RandomProjection])
+def test_scikit_learns_name_sparse_rows_and_single_precision_are_taken(kind):
+    points = scipy.sparse.csr_matrix(cloud(30, 8) * (cloud(30, 8, seed=1) > 5))
+    reducer = clone(kind(n_components=2)).set_params(n_components=3)
+    reduced = reducer.fit_transform(points.astype(np.float32))
+    assert reduced.dtype == np.float32
+    assert_allclose(reduced, kind(3).fit_transform(points.toarray()), atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(400, 300), (300, 400)])
+@pytest.mark.parametrize("complex_", [False, True])
+@pytest.mark.parametrize("store", [np.asarray, scipy.sparse.csc_array])
+def test_a_few_components_of_a_large_table_need_no_full_decomposition(shape, complex_, store, monkeypatch):
+    points = cloud(*shape, complex_=complex_) * (cloud(*shape, seed=1) > 7)
+    full = PCA().fit(points)
+    monkeypatch.delattr(np.linalg, "svd")
+    few = PCA(3).fit(store(points))
+    assert_allclose(few.components_, full.components_[:3], atol=1e-7)
+    assert_allclose(few.explained_variance_ratio_, full.explained_variance_ratio_[:3], rtol=1e-10)
+    assert_allclose(few.transform(store(points)), full.transform(points)[:, :3], atol=1e-6)
+
+
+def test_nearly_tied_components_of_a_very_large_table_are_left_mixed_unless_exact():
+    points = np.random.default_rng(0).standard_normal((1100, 1001))
+    points[:, 0] *= 10
+    quick, exact = PCA(2).fit(points), PCA(2, exact=True).fit(points)
+    assert (quick.converged_, exact.converged_) == (False, True)
+    assert_allclose(quick.components_[0], exact.components_[0], atol=1e-6)
+    assert 0.98 < quick.explained_variance_[1] / exact.explained_variance_[1] < 1
+
+
+def test_kernel_pca_of_many_rows_finds_both_of_two_equal_components():
+    angles = 2 * np.pi * np.arange(400) / 400
+    scores = KernelPCA(2, "rbf").fit_transform(np.c_[np.cos(angles), np.sin(angles)])
+    assert np.ptp(np.linalg.norm(scores, axis=1)) < 1e-8 < scores.std()
+
+
+def test_a_kernel_loses_no_digits_to_an_offset_or_says_so():
+    points = cloud(300, 4)
+    for kernel in ("linear", "rbf"):
+        expected = KernelPCA(2, kernel).fit_transform(points)
+        assert_allclose(KernelPCA(2, kernel).fit(points + 1e8).transform(points + 1e8), expected, atol=1e-6)
+    wide = KernelPCA(2, "rbf", gamma=5e-21).fit_transform(points)
+    assert_allclose(1e10 * wide, KernelPCA(2).fit_transform(points), atol=1e-6)
+    with pytest.warns(ReconstructionWarning, match="centre and scale"):
+        KernelPCA(2, "poly").fit(points + 1e8)
+
+
+@pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: PCA(4).fit(cloud(9, 3)), "only 3 components"),
@@ -100,6 +175,8 @@ def test_reducers_work_in_a_pipeline(reducer):
         (lambda: PCA(1).fit([1, 2, 3]), "two dimensions"),
         (lambda: PCA(1).fit([[1, 2]]), "two rows"),
         (lambda: PCA(1).fit([[1, 2], [np.nan, 1]]), r"index \(1, 0\)"),
+        (lambda: PCA(1).fit(np.ma.masked_equal([[1, 2], [-999, 1]], -999)), r"masked.*\(1, 0\)"),
+        (lambda: PCA(1, n_components=2), "one of them"),
         (lambda: PCA(1).transform([[1]]), "call fit"),
         (lambda: PCA(1).fit(cloud(9, 3)).transform(cloud(9, 2)), "same features"),
         (lambda: KernelPCA(2, "cosh").fit(cloud(9, 3)), "linear, rbf, poly"),

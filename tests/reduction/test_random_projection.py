@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist, pdist
+from scipy.stats import chi2
 from sklearn.random_projection import johnson_lindenstrauss_min_dim
 
 from csimage.reduction import RandomProjection, distortion, jl_dimension, nearest_neighbors, projected_product
@@ -27,6 +28,24 @@ def test_that_dimension_keeps_distances(kind, shape):
     reduced = RandomProjection(jl_dimension(60, 0.4), kind).fit_transform(points)
     assert 0.05 < distortion(points, reduced) < 0.4
     assert reduced.dtype == points.dtype
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_periodic_points_are_no_harder_for_any_kind(kind):
+    points, k = np.tile(np.eye(64, 512), 4), jl_dimension(64, 0.4)
+    runs = [
+        distortion(points, RandomProjection(k, kind, seed=seed).fit_transform(points)) for seed in range(30)
+    ]
+    assert np.count_nonzero(np.array(runs) > 0.4) <= 2
+
+
+@pytest.mark.parametrize(("n", "epsilon", "failure"), [(2, 0.9, 0.5), (100, 0.3, 1e-2), (10**6, 0.1, 1e-9)])
+def test_the_chance_of_failure_is_within_that_asked_for(n, epsilon, failure):
+    k = jl_dimension(n, epsilon, failure)
+    one_pair = chi2.sf(k * (1 + epsilon), k) + chi2.cdf(k * (1 - epsilon), k)
+    assert failure / 1000 < one_pair * n * (n - 1) / 2 <= failure
+    assert k < jl_dimension(n, epsilon, failure, kind="fast", features=10**9) < 10**9
+    assert jl_dimension(n, epsilon, failure, kind="fast", features=50) == 50
 
 
 @given(st.sampled_from(KINDS), st.integers(1, 33), st.integers(0, 99))
