@@ -6,12 +6,14 @@ from scipy.optimize import linprog
 
 from benchmarks.harness import best_times, heading, report
 from csimage import sparse
+from csimage.figures.lab.error_bound import error_and_bound
 from csimage.figures.lab.phase_transition import success_rate
 
 
 def main() -> None:
     transition()
     noise()
+    error_bound()
     fourier_sampling()
     against_highs()
     against_scikit_learn()
@@ -39,6 +41,29 @@ def noise() -> None:
     power = np.polyfit(np.log(levels), np.log(errors), 1)[0]
     detail = f"error / noise from {min(errors / levels):.2f} to {max(errors / levels):.2f}"
     report("power of the noise that the error grows with (1 is linear)", power, detail=detail)
+
+
+def error_bound(trials: int = 1000) -> None:
+    heading(f"recovery_error_bound over the true error, in {trials:,} trials")
+    ratios = []
+    for seed in range(trials):
+        random = np.random.default_rng(seed)
+        m, sparsity = int(random.integers(16, 33)), int(random.integers(1, 4))
+        A = [
+            sparse.gaussian(m, 40, seed),
+            sparse.rademacher(m, 40, seed),
+            sparse.random_dft(m, 41, seed),
+            sparse.kerdock(16, m + 8),
+            sparse.gaussian(m, 40, seed) * np.geomspace(1, 1e-3, m)[:, None] * random.uniform(0.5, 2, 40),
+        ][seed % 5]
+        epsilon, tail = 10 ** random.uniform(-4, -1, 2) * [(1, 0), (0, 1), (1, 1)][seed % 3]
+        error, bound = error_and_bound(A, sparsity, epsilon, tail, seed)
+        ratios.append(bound / error)
+    finite = np.array(ratios)[np.isfinite(ratios)]
+    detail = f"finite in {len(finite)}; least ratio {finite.min():.2f}, median {np.median(finite):.0f}"
+    report(
+        "trials in which the error passes the bound", np.count_nonzero(finite < 1), at_most=0, detail=detail
+    )
 
 
 def fourier_sampling(n: int = 2**22, count: int = 50, runs: int = 20) -> None:

@@ -7,17 +7,26 @@ from csimage.sparse.bounds import Bounds
 from csimage.sparse.certificates import Certificate, dual_certificate
 from csimage.sparse.columns import (
     basis_coherence,
-    kruskal_rank,
     mutual_coherence,
     restricted_isometry_constant,
 )
 from csimage.sparse.compressibility import best_term_error, weak_lp_norm
 from csimage.sparse.convex import basis_pursuit, lasso
+from csimage.sparse.error_bounds import recovery_error_bound
 from csimage.sparse.exact import l0_search, prony
 from csimage.sparse.fourier_sampling import sparse_fft
 from csimage.sparse.gaps import FilledSeries, fill_gaps
 from csimage.sparse.greedy import omp
-from csimage.sparse.null_space import NullSpaceProperty, null_space_distortion, null_space_property
+from csimage.sparse.guarantee import Condition, Guarantee, recovery_guarantee
+from csimage.sparse.kruskal import kruskal_rank
+from csimage.sparse.measurements import MeasurementCount, measurement_counts
+from csimage.sparse.null_space import (
+    NullSpaceProperty,
+    null_space_distortion,
+    null_space_property,
+    null_space_spread,
+)
+from csimage.sparse.reweighting import UncertifiedRecovery, lp_recovery
 from csimage.sparse.sampling import dirichlet_interpolate, recover_signal
 from csimage.sparse.sensing import (
     expander_code,
@@ -26,6 +35,7 @@ from csimage.sparse.sensing import (
     rademacher,
     random_dft,
     sparse_vector,
+    tanner_code,
     vandermonde,
 )
 from csimage.sparse.system import Recovery
@@ -34,9 +44,13 @@ from csimage.sparse.transition import donoho_tanner, measurements_needed
 __all__ = [
     "Bounds",
     "Certificate",
+    "Condition",
     "FilledSeries",
+    "Guarantee",
+    "MeasurementCount",
     "NullSpaceProperty",
     "Recovery",
+    "UncertifiedRecovery",
     "basis_coherence",
     "basis_pursuit",
     "best_term_error",
@@ -50,18 +64,24 @@ __all__ = [
     "kruskal_rank",
     "l0_search",
     "lasso",
+    "lp_recovery",
+    "measurement_counts",
     "measurements_needed",
     "mutual_coherence",
     "null_space_distortion",
     "null_space_property",
+    "null_space_spread",
     "omp",
     "prony",
     "rademacher",
     "random_dft",
     "recover_signal",
+    "recovery_error_bound",
+    "recovery_guarantee",
     "restricted_isometry_constant",
     "sparse_fft",
     "sparse_vector",
+    "tanner_code",
     "vandermonde",
     "weak_lp_norm",
 ]

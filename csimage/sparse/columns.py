@@ -9,15 +9,13 @@ import numpy as np
 from csimage.errors import InputError
 from csimage.sparse import subsets
 from csimage.sparse.bounds import Bounds, closed
-from csimage.sparse.greedy import omp
+from csimage.sparse.scaling import column_lengths, reciprocal_scales
 from csimage.sparse.system import FlatMap, checked_sparsity
 
-# Unit columns count as dependent when some unit combination of them is shorter than this.
-_DEPENDENT = 1e-12
 
-
-def _unit_columns(name: str, matrix: np.ndarray) -> np.ndarray:
-    lengths = np.linalg.norm(matrix, axis=0)
+def unit_columns(name: str, matrix: np.ndarray) -> np.ndarray:
+    """The columns scaled to length 1. None may be zero."""
+    lengths = column_lengths(matrix)
     if not lengths.all():
         raise InputError(f"column {lengths.argmin()} of {name} is zero and has no direction: remove it")
     return matrix / lengths
@@ -31,8 +29,8 @@ def gram_blocks(matrix: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         yield start, np.abs(matrix[:, start : start + step].conj().T @ matrix)
 
 
-def _overlaps(matrix: np.ndarray) -> Iterator[np.ndarray]:
-    """Those blocks with the diagonal set to zero."""
+def overlaps(matrix: np.ndarray) -> Iterator[np.ndarray]:
+    """The blocks of `gram_blocks`, with the diagonal set to zero."""
     for start, block in gram_blocks(matrix):
         np.fill_diagonal(block[:, start:], 0)
         yield block
@@ -44,8 +42,12 @@ def largest_sums(matrix: np.ndarray, count: int) -> np.ndarray:
 
 
 def mutual_coherence(A: Any) -> float:
-    """μ, the largest |cosine| between two columns. Any sparsity below (1 + 1/μ)/2 is recovered."""
-    return min(1.0, max(float(block.max()) for block in _overlaps(_unit_columns("A", FlatMap(A).dense()))))
+    """μ, the largest |cosine| between two columns.
+
+    `omp` recovers any sparsity below (1 + 1/μ)/2. So does basis pursuit if the columns are equally long;
+    if they are not, it favours the long ones and can fail at any μ above 0.
+    """
+    return min(1.0, max(float(block.max()) for block in overlaps(unit_columns("A", FlatMap(A).dense()))))
 
 
 def basis_coherence(sensing: Any, basis: Any) -> float:
@@ -59,46 +61,8 @@ def basis_coherence(sensing: Any, basis: Any) -> float:
             f"sensing has rows of length {rows.shape[1]} and basis has columns of length {len(atoms)}: "
             "they must be equally long"
         )
-    cosines = _unit_columns("the transpose of sensing", rows.T).T @ _unit_columns("basis", atoms)
+    cosines = unit_columns("the transpose of sensing", rows.T).T @ unit_columns("basis", atoms)
     return math.sqrt(len(atoms)) * float(np.abs(cosines).max())
-
-
-def kruskal_rank(A: Any) -> Bounds:
-    """The largest k such that any k columns are independent. Any sparsity up to k/2 is identifiable."""
-    matrix = FlatMap(A).dense()
-    if not matrix.any(axis=0).all():
-        return Bounds(0, 0)
-    matrix = _unit_columns("A", matrix)
-    height, width = matrix.shape
-    upper = int(np.count_nonzero(np.linalg.svd(matrix, compute_uv=False) > _DEPENDENT))
-    if upper == width:
-        return Bounds(width, width)
-    # Gershgorin: k columns are independent while no column's k − 1 largest overlaps reach 1.
-    sums = [np.sort(block)[:, : -upper - 1 : -1].cumsum(axis=1).max(axis=0) for block in _overlaps(matrix)]
-    lower = min(upper, 1 + int(np.count_nonzero(np.max(sums, axis=0) < 1 - 1e-9)))
-    if lower < upper and subsets.affordable(width, upper, height):
-        lower, upper = (upper, upper) if _all_independent(matrix, upper) else (lower, upper - 1)
-    upper = _shorten_by_pursuit(matrix, lower, upper)
-    while lower < upper and subsets.affordable(width, lower + 1, height):
-        lower, upper = (lower + 1, upper) if _all_independent(matrix, lower + 1) else (lower, lower)
-    return Bounds(lower, upper)
-
-
-def _all_independent(matrix: np.ndarray, size: int) -> bool:
-    batches = subsets.batches(matrix.shape[1], size, len(matrix))
-    return all(np.linalg.svdvals(matrix.T[batch])[:, -1].min() > _DEPENDENT for batch in batches)
-
-
-def _shorten_by_pursuit(matrix: np.ndarray, lower: int, upper: int) -> int:
-    """Lower the upper limit by writing a few columns as short combinations of the others."""
-    width = matrix.shape[1]
-    for index in np.linspace(0, width - 1, min(width, 8), dtype=int):
-        if lower < upper:
-            others = matrix * (np.arange(width) != index)
-            found = omp(others, matrix[:, index], min(upper - 1, 1 + 2**27 // matrix.size))
-            if found.residual <= _DEPENDENT:
-                upper = int(np.count_nonzero(np.abs(found.solution) > _DEPENDENT))
-    return max(lower, upper)
 
 
 def restricted_isometry_constant(A: Any, sparsity: int) -> Bounds:
@@ -108,26 +72,50 @@ def restricted_isometry_constant(A: Any, sparsity: int) -> Bounds:
     the upper comes from Gershgorin's discs and A's singular values.
     """
     matrix = FlatMap(A).dense()
+    least, most = gain_limits(matrix, checked_sparsity(sparsity, matrix.shape[1]))
+    lower, upper = (
+        max((1 - small) * (1 + small), (large - 1) * (large + 1))
+        for small, large in ((least.upper, most.lower), (least.lower, most.upper))
+    )
+    return Bounds(*closed(lower, upper))
+
+
+def gain_limits(matrix: np.ndarray, size: int) -> tuple[Bounds, Bounds]:
+    """Limits on the least and on the most ‖Ax‖ / ‖x‖ over vectors with `size` non-zeros."""
     height, width = matrix.shape
-    size = checked_sparsity(sparsity, width)
+    unit = float(reciprocal_scales(np.abs(matrix).max()))
+    matrix = unit * matrix
     if subsets.affordable(width, size, height):
-        worst = max(_deviation(matrix, batch) for batch in subsets.batches(width, size, height))
-        return Bounds(worst, worst)
-    radii = np.concatenate([largest_sums(block, size - 1) for block in _overlaps(matrix)])
-    discs = np.abs(np.linalg.norm(matrix, axis=0) ** 2 - 1) + radii
-    energies = np.linalg.svd(matrix, compute_uv=False) ** 2
-    whole = max(energies[0] - 1, 1 - (energies[-1] if height >= width else 0))
-    starts = np.argsort(-discs)[: max(1, min(32, 2**30 // (20 * matrix.size + size**3)))]
-    found = max(_deviation(matrix, _bad_supports(matrix, starts, size, sign)) for sign in (1, -1))
-    return Bounds(*closed(found, min(discs.max(), whole)))
+        found = [_extreme_gains(matrix, batch) for batch in subsets.batches(width, size, height)]
+        floor, ceiling = min(least for least, _ in found), max(most for _, most in found)
+    else:
+        energies = column_lengths(matrix) ** 2
+        radii = np.concatenate([largest_sums(block, size - 1) for block in overlaps(matrix)])
+        singular_values = np.linalg.svdvals(matrix)
+        floor = math.sqrt(max(0.0, (energies - radii).min() - 1e-14 * energies.max()))
+        floor = max(floor, singular_values[-1] if height >= width else 0.0)
+        ceiling = min(math.sqrt((energies + radii).max()), singular_values[0])
+        count = max(1, min(32, 2**30 // (20 * matrix.size + size**3)))
+        scaled = matrix / (math.sqrt(energies.mean()) or 1.0)
+        found = [
+            _extreme_gains(
+                matrix, _bad_supports(scaled, np.argsort(-radii - sign * energies)[:count], size, sign)
+            )
+            for sign in (1, -1)
+        ]
+    least, most = min(least for least, _ in found), max(most for _, most in found)
+    return Bounds(min(floor, least) / unit, least / unit), Bounds(most / unit, max(ceiling, most) / unit)
 
 
-def _deviation(matrix: np.ndarray, supports: np.ndarray) -> float:
-    """The furthest from 1 that an eigenvalue of AᴴA lies on any of the supports."""
-    columns = matrix.T[supports]
-    if supports.shape[1] > len(matrix):  # the small Gram matrix has the same eigenvalues, bar zeros
-        return max(1.0, float(np.linalg.eigvalsh(columns.mT @ columns.conj()).max()) - 1)
-    return float(np.abs(np.linalg.eigvalsh(columns.conj() @ columns.mT) - 1).max())
+def _extreme_gains(matrix: np.ndarray, supports: np.ndarray) -> tuple[float, float]:
+    """The least and the largest singular value of A on any of the supports."""
+    columns, too_many = matrix.T[supports], supports.shape[1] > len(matrix)
+    energies = np.linalg.eigvalsh(columns.mT @ columns.conj() if too_many else columns.conj() @ columns.mT)
+    most = math.sqrt(energies.max())
+    if too_many:
+        return 0.0, most
+    weak = energies[:, 0] <= energies[:, 0].min() + 1e-13 * most**2  # squaring costs these their digits
+    return float(np.linalg.svdvals(columns[weak])[:, -1].min()), most
 
 
 def _bad_supports(matrix: np.ndarray, starts: np.ndarray, size: int, sign: int) -> np.ndarray:

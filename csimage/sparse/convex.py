@@ -1,8 +1,7 @@
-"""Recovery by ℓ1 minimisation, on the engine that reconstructs images."""
+"""Recovery by ℓ1 minimisation: the checks, the choice of method, and the warnings."""
 
 import warnings
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,11 @@ from csimage import checks, engine
 from csimage.engine import Solution
 from csimage.engine.solving import SOLVERS
 from csimage.errors import InputError, ReconstructionWarning
-from csimage.sparse import finishing, linear_program
+from csimage.sparse import active_set, equality, linear_program
+from csimage.sparse.scaling import norm
 from csimage.sparse.system import System
 
-# By this gap the iterates have usually shown which entries are not zero.
-_REVEALING_GAP = 3e-3
+_OVERSHOOT = 1e-3  # of epsilon: the engine's own allowance is a share of ‖y‖, under which small rows can hide
 
 
 def basis_pursuit(
@@ -31,8 +30,8 @@ def basis_pursuit(
     """The x of least ℓ1 norm with ‖Ax − y‖₂ ≤ epsilon.
 
     The result's `dual` is a v with |Aᴴv| ≤ 1, so that no x can do better than Re⟨v, y⟩ − epsilon ‖v‖₂, and
-    `gap` is how far above that the solution is. With epsilon 0, a sparse answer is finished by algebra: it is
-    exact to rounding error, and its zeros are zeros.
+    `gap` is how far above that the solution is. A sparse answer is finished by algebra, so its zeros are
+    zeros. With epsilon 0 it is exact to rounding error, however the rows are scaled.
 
     Args:
         real: keep x real although A or y is complex.
@@ -43,24 +42,22 @@ def basis_pursuit(
     checks.choice("solver", solver, (*SOLVERS, *linear_program.SOLVERS))
     epsilon, system = checks.number("epsilon", epsilon), System(A, y)
     if tol is None:
-        tol = float(np.clip(10 * epsilon / (np.linalg.norm(system.y) or 1.0), 1e-6, 1e-4))
-    tol = checks.number("tol", tol, most=1)
-    if solver in linear_program.SOLVERS:
-        if epsilon or (system.dtype.kind == "c" and not real):
-            raise InputError("a linear program needs a real x and epsilon 0: use solver 'auto' or 'cvxpy'")
-        return _announced(linear_program.solve(system, solver, tol), tol)
-
-    measured = system.shaped_output(system.y)
-    run = partial(engine.solve, system.operator, measured, epsilon=epsilon, real=real, solver=solver)
-    if epsilon or not tol or (real and system.dtype.kind == "c"):
-        return _announced(run(tol=tol, max_iter=max_iter), tol)
-    first_tol = tol if solver == "cvxpy" else max(tol, _REVEALING_GAP)
-    rough = run(tol=first_tol, max_iter=max_iter)
-    found = finishing.finished(system, rough, tol)
-    if not found.converged and rough.converged and rough.iterations < max_iter:
-        closer = finishing.finished(system, run(tol=tol, max_iter=max_iter - rough.iterations), tol)
-        best = closer if (closer.gap or 0) <= (found.gap or 0) else found
-        found = replace(best, iterations=rough.iterations + closer.iterations)
+        tol = float(np.clip(10 * epsilon / (norm(system.y) or 1.0), 1e-6, 1e-4))
+    tol, max_iter = checks.number("tol", tol, most=1), checks.whole_number("max_iter", max_iter, 1)
+    is_linear_program = solver in linear_program.SOLVERS
+    if is_linear_program and (epsilon or (system.dtype.kind == "c" and not real)):
+        raise InputError("a linear program needs a real x and epsilon 0: use solver 'auto' or 'cvxpy'")
+    settings = equality.Settings(real, tol, max_iter, solver)
+    if epsilon:
+        return _announced(_with_misfit(system, "epsilon", epsilon, settings), tol)
+    found = equality.least_l1(system, settings)
+    if found.stop_reason == "infeasible":
+        if is_linear_program:
+            raise InputError("no x has Ax = y: allow a misfit with epsilon, and use solver 'auto'")
+        closest = _on_the_engine(system, "epsilon", 0.0, settings)
+        found = replace(
+            min(found, closest, key=lambda each: each.residual), converged=False, stop_reason="infeasible"
+        )
     return _announced(found, tol)
 
 
@@ -76,18 +73,47 @@ def lasso(
 ) -> Solution:
     """The x of least ½‖Ax − y‖₂² + lam ‖x‖₁, or of least ½‖Ax − y‖₂² with ‖x‖₁ ≤ radius.
 
-    It uses accelerated proximal gradient. scikit-learn's `alpha` is `lam` over the number of rows.
+    The columns need no scaling first. scikit-learn's `alpha` is `lam` over the number of rows.
     """
     if (lam is None) == (radius is None):
         raise InputError("lasso takes either a weight or a limit for the ℓ1 norm: give one of lam and radius")
-    found = engine.solve(A, y, lam=lam, radius=radius, real=real, tol=tol, max_iter=max_iter, solver="fista")
-    return _announced(found, tol)
+    form, limit = ("radius", radius) if lam is None else ("lam", lam)
+    tol, max_iter = checks.number("tol", tol, most=1), checks.whole_number("max_iter", max_iter, 1)
+    settings = equality.Settings(real, tol, max_iter, "auto")
+    return _announced(_with_misfit(System(A, y), form, checks.number(form, limit), settings), tol)
+
+
+def _with_misfit(system: System, form: str, limit: float, settings: equality.Settings) -> Solution:
+    """By the active-set method; by the engine if one of its solvers is named, or the other falls short."""
+    found = None
+    if settings.solver == "auto":
+        found = active_set.solve(
+            system, form, limit, real=settings.real, tol=settings.tol, max_iter=settings.max_iter
+        )
+    if found is not None and found.converged:
+        return found
+    other = _on_the_engine(system, form, limit, settings)
+    if form == "epsilon" and other.converged and other.residual > limit * (1 + _OVERSHOOT):
+        other = replace(other, converged=False, stop_reason="rounding")
+    if found is None or other.converged:
+        return other
+    return other if other.stop_reason == "max_iter" and (other.gap or 1) < (found.gap or 1) else found
+
+
+def _on_the_engine(system: System, form: str, limit: float, settings: equality.Settings) -> Solution:
+    program: dict[str, Any] = {form: limit, "solver": settings.solver if form == "epsilon" else "fista"}
+    measured = system.shaped_output(system.y)
+    return engine.solve(
+        system.operator, measured, real=settings.real, tol=settings.tol, max_iter=settings.max_iter, **program
+    )
 
 
 def _announced(found: Solution, tol: float) -> Solution:
     """The solution, after a warning if it is not what was asked for."""
     if found.stop_reason == "infeasible":
         message = f"no x fits y that closely (the least misfit is {found.residual:.3g}): raise epsilon"
+    elif found.stop_reason == "rounding":
+        message = "the rows of A are so nearly dependent that rounding could change x: raise epsilon"
     elif tol and not found.converged:
         gap = "" if found.gap is None else f" at a gap of {found.gap:.2g}"
         message = f"stopped{gap} after {found.iterations} iterations, short of tol: raise max_iter or tol"

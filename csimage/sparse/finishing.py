@@ -12,29 +12,35 @@ import numpy as np
 from csimage.engine import Solution
 from csimage.sparse.system import System, least_squares
 
+# Larger limits finish more problems exactly, at a cost that grows as the cube.
 _MOST_COLUMNS = 2000
 _MOST_ENTRIES = 1 << 23
-_VISIBLE = 1e-4  # of the largest entry
-_REPAIRS = 8
+_VISIBLE = 1e-4  # of the largest entry: smaller ones are probably the iteration's error
+_REPAIRS = 8  # rounds of correcting the dual vector, each a least-squares solve
 
 
-def finished(system: System, rough: Solution, tol: float) -> Solution:
-    """`rough`, or an exact solution with a smaller gap, judged against `tol`."""
-    if rough.dual is None or rough.gap is None or rough.stop_reason == "infeasible" or not rough.objective:
-        return rough
-    best = replace(rough, converged=rough.converged and rough.gap <= tol)
-    magnitudes = np.abs(rough.solution).ravel()
-    ranked, dual = np.argsort(-magnitudes), rough.dual.ravel()[system.rows]
+def finished(system: System, approximate: Solution, tol: float) -> Solution:
+    """`approximate`, or an exact solution with a smaller gap, judged against `tol`."""
+    if (
+        approximate.dual is None
+        or approximate.gap is None
+        or approximate.stop_reason == "infeasible"
+        or not approximate.objective
+    ):
+        return approximate
+    best = replace(approximate, converged=approximate.converged and approximate.gap <= tol)
+    magnitudes = np.abs(approximate.solution).ravel()
+    ranked, dual = np.argsort(-magnitudes), approximate.dual.ravel()[system.rows]
     height, width = system.shape
-    most = height - 1 if _factorisable(system, height) else height // 2  # more would converge slowly
+    most = max(1, height - 1) if _factorisable(system, height) else height // 2  # more would converge slowly
     visible = int(np.count_nonzero(magnitudes > _VISIBLE * magnitudes.max()))
     guess = _on_few_columns(system, ranked[: min(most, 2 * visible + 8)], dual)
     small = height <= min(width, _MOST_COLUMNS) and height * width <= _MOST_ENTRIES
     if guess is None and small and system.dtype.kind == "f":
         guess = _at_a_vertex(system, magnitudes)
     if guess is not None:
-        exact = certified(system, *guess, tol, rough.solver, rough.iterations)
-        if exact.converged or (exact.stop_reason != "infeasible" and (exact.gap or 0) < rough.gap):
+        exact = certified(system, *guess, tol, approximate.solver, approximate.iterations)
+        if exact.converged or (exact.stop_reason != "infeasible" and (exact.gap or 0) < approximate.gap):
             best = exact
     return best if best.converged else replace(best, stop_reason="max_iter")
 

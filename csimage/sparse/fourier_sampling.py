@@ -13,13 +13,15 @@ import numpy as np
 
 from csimage import checks
 from csimage.errors import InputError
-from csimage.sparse.sampling import largest_tones
-from csimage.sparse.system import vector
+from csimage.sparse.sampling import exact_tones
+from csimage.sparse.scaling import reciprocal_scales
+from csimage.sparse.system import EXACT, vector
 
 Sampler = Callable[[np.ndarray], Any]
-_BINS_PER_TONE = 8
+_BINS_PER_TONE = 8  # more bins mean fewer collisions, and more samples read
 _MOST_ROUNDS = 24
-_MOST_STALLS = 3
+_MOST_STALLS = 3  # rounds that find nothing new, before what is left is taken for noise
+_SIGNIFICANCE = 7  # noise passes for a tone in about exp(−7) of signals; a higher figure loses weak tones
 _LONGEST = 2**48  # beyond this, a double cannot tell neighbouring frequencies apart
 
 
@@ -45,15 +47,49 @@ def sparse_fft(sample: Sampler, n: int, sparsity: int, seed: int = 0) -> tuple[n
     random = np.random.default_rng(checks.whole_number("seed", seed))
     bins = max(32, 1 << math.ceil(math.log2(_BINS_PER_TONE * sparsity)))
     if 6 * _reads(n, bins) <= n // 2:
-        frequencies, amplitudes = _search(sample, n, sparsity, bins, random)
-        coefficients = amplitudes * math.sqrt(n)
-    else:  # so short that a few rounds would read most of it
-        count = min(3 * n // 4, math.ceil(8 * sparsity * math.log(n)))
-        times = np.sort(random.choice(n, count, replace=False))
-        frequencies, coefficients = largest_tones(times, _read(sample, times), n, sparsity)
+        scaled = _Scaled(sample)
+        frequencies, amplitudes = _search(scaled, n, sparsity, bins, random)
+        coefficients = amplitudes * math.sqrt(n) / (scaled.unit or 1.0)
+    else:
+        frequencies, coefficients = _of_short_signal(sample, n, sparsity, random)
     strongest = np.argsort(-np.abs(coefficients))[:sparsity]
     ascending = strongest[np.argsort(frequencies[strongest])]
     return frequencies[ascending], coefficients[ascending]
+
+
+class _Scaled:
+    """A sampler in units of the first values that it reads, so that their squares stay in range."""
+
+    def __init__(self, sample: Sampler) -> None:
+        self.sample, self.unit = sample, 0.0
+
+    def __call__(self, times: np.ndarray) -> np.ndarray:
+        values = _read(self.sample, times)
+        if not self.unit and values.any():
+            self.unit = float(reciprocal_scales(np.abs(values).max()))
+        return values * self.unit
+
+
+def _of_short_signal(
+    sample: Sampler, n: int, sparsity: int, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where a few rounds would read most of the signal: an exact fit to part of it, or the FFT of all."""
+    # No two sparse spectra agree on 2s samples in a row, so a fit that includes such a run is the only one.
+    order = np.concatenate([np.arange(2 * sparsity), 2 * sparsity + random.permutation(n - 2 * sparsity)])
+    times, unread = np.split(
+        (order + random.integers(n)) % n, [min(3 * n // 4, math.ceil(8 * sparsity * math.log(n)))]
+    )
+    signal = np.zeros(n, complex)
+    signal[times] = _read(sample, times)
+    unit = float(reciprocal_scales(np.abs(signal).max()))
+    if (found := exact_tones(times, unit * signal[times], n, sparsity)) is not None:
+        return found[0], found[1] / unit
+    signal[unread] = _read(sample, unread)
+    spectrum = np.fft.fft(signal, norm="ortho")
+    sizes = np.abs(spectrum)
+    noise = np.median(sizes) / math.sqrt(math.log(2))  # the few tones do not move the median
+    present = np.flatnonzero(sizes > max(noise * math.sqrt(math.log(n) + _SIGNIFICANCE), EXACT * sizes.max()))
+    return present, spectrum[present]
 
 
 def _search(
@@ -177,6 +213,8 @@ def _significant(
     """The candidates that noise could not have made at any of the n frequencies, strongest first."""
     amplitudes, variances = _fit(rounds, candidates)
     powers = np.abs(amplitudes) ** 2
-    real = np.flatnonzero(powers > np.maximum((math.log(n) + 7) * variances, 1e-22 * powers.max(initial=0)))
+    real = np.flatnonzero(
+        powers > np.maximum((math.log(n) + _SIGNIFICANCE) * variances, 1e-22 * powers.max(initial=0))
+    )
     kept = real[np.argsort(-powers[real])[:most]]
     return candidates[kept], amplitudes[kept]

@@ -12,8 +12,8 @@ from csimage.sparse.system import double
 from csimage.sparse.tones import Model, Samples
 
 FEWEST_SAMPLES = 8
-_MOST_TONES = 64
-_FEWEST_CYCLES = 0.75
+_MOST_TONES = 64  # the time grows as the cube of this
+_FEWEST_CYCLES = 0.75  # in the whole series: a slower tone is reported as part of the trend
 _OUTLIER = 12  # times the median residual: 8 standard deviations of normal noise
 _MOST_WORK = 4e9  # samples × tones³, which keeps very long series to seconds
 
@@ -44,7 +44,7 @@ class FilledSeries:
 
 
 def fill_gaps(values: Any, tones: int | None = None, *, seed: int = 0) -> FilledSeries:
-    """Replace each NaN in a regularly timed series, taking it for a line plus a few sinusoids plus noise.
+    """Replace each NaN or masked value in a regularly timed series, by a line plus a few sinusoids.
 
     The sinusoids may have any frequency. They are found one by one, refined together, and kept if noise could
     not have made them, up to `tones` of them. Where the noise wanders, the fill also bends to meet the values
@@ -65,30 +65,30 @@ def fill_gaps(values: Any, tones: int | None = None, *, seed: int = 0) -> Filled
     checks.whole_number("tones", tones)
     random = np.random.default_rng(checks.whole_number("seed", seed))
 
-    solution, usual = series.copy(), times
-    solution[gaps], model, scale = _predict(series, usual, gaps, tones)
+    solution, inliers = series.copy(), times
+    solution[gaps], model, scale = _predict(series, inliers, gaps, tones)
     for _ in range(3):  # a spike has every frequency in it, and hides the tones and the smaller spikes
         spikes = _spikes(model)
-        if not spikes.any() or len(usual) - spikes.sum() < 0.9 * len(times):
+        if not spikes.any() or len(inliers) - spikes.sum() < 0.9 * len(times):
             break
-        usual = usual[~spikes]
-        solution[gaps], model, scale = _predict(series, usual, gaps, tones)
-    outliers = np.setdiff1d(times, usual)
+        inliers = inliers[~spikes]
+        solution[gaps], model, scale = _predict(series, inliers, gaps, tones)
+    outliers = np.setdiff1d(times, inliers)
     missing[outliers] = True
     errors: list[float | None] = [None, None]
-    if len(gaps) and len(usual) >= 2 * FEWEST_SAMPLES:
-        hidden = _like_the_gaps(missing, random)
-        shown = np.setdiff1d(usual, hidden)
+    if len(gaps) and len(inliers) >= 2 * FEWEST_SAMPLES:
+        hidden = _held_out_times(missing, random)
+        shown = np.setdiff1d(inliers, hidden)
         guesses = (_predict(series, shown, hidden, tones)[0], np.interp(hidden, shown, series[shown]))
         errors = [scale * _rms((guess - series[hidden]) / scale) for guess in guesses]
     if np.isrealobj(series) and series[times].min() == 0 and np.count_nonzero(series == 0) > 2:
         solution[gaps] = np.maximum(solution[gaps], 0)  # rain and counts rest on zero
-    frequencies, amplitudes = _audible(model, len(series))
-    noise = scale * math.sqrt(model.variance * (1 - model.memory**2))
+    frequencies, amplitudes = _distinct_tones(model, len(series))
+    noise = scale * math.sqrt(model.variance * (1 - model.correlation**2))
     return FilledSeries(solution, frequencies, scale * amplitudes, noise, errors[0], errors[1], outliers)
 
 
-def _audible(model: Model, n: int) -> tuple[np.ndarray, np.ndarray]:
+def _distinct_tones(model: Model, n: int) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies and amplitudes, strongest first, as a reader would count them.
 
     A fraction of a cycle is a bend in the trend. Tones too close to beat within the series are one tone that
@@ -133,7 +133,7 @@ def _predict(
     return offset + scale * samples.predict(model, wanted), model, scale
 
 
-def _like_the_gaps(missing: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def _held_out_times(missing: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """About a tenth of the measured times, in runs whose lengths are drawn from those of the gaps."""
     edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
     lengths, times = edges[1::2] - edges[::2], np.flatnonzero(~missing)

@@ -8,7 +8,7 @@ from csimage.sparse.finishing import certified
 from csimage.sparse.system import System
 
 SOLVERS = {"simplex": "highs-ds", "interior-point": "highs-ipm"}
-_MOST_ENTRIES = 1 << 22
+_MOST_ENTRIES = 1 << 22  # HiGHS takes minutes beyond this
 
 
 def solve(system: System, solver: str, tol: float) -> Solution:
@@ -23,20 +23,20 @@ def solve(system: System, solver: str, tol: float) -> Solution:
     if is_complex:
         matrix, y = scipy.sparse.vstack([matrix.real, matrix.imag]), np.concatenate([y.real, y.imag])
     # The solver's tolerances are absolute.
-    gain, level = float(abs(matrix).max()) or 1.0, float(np.abs(y).max()) or 1.0
+    matrix_peak, data_peak = float(abs(matrix).max()) or 1.0, float(np.abs(y).max()) or 1.0
     positive, negative = (cvxpy.Variable(system.shape[1], nonneg=True) for _ in range(2))
-    fit = (matrix / gain) @ (positive - negative) == y / level
+    fit = (matrix / matrix_peak) @ (positive - negative) == y / data_peak
     program = cvxpy.Problem(cvxpy.Minimize(cvxpy.sum(positive + negative)), [fit])
-    slack = max(1e-10, 0.1 * system.rounding / (float(np.linalg.norm(y)) or 1.0))
-    options = {"primal_feasibility_tolerance": slack, "dual_feasibility_tolerance": 1e-10}
+    feasibility = max(1e-10, 0.1 * system.rounding / (float(np.linalg.norm(y)) or 1.0))
+    options = {"primal_feasibility_tolerance": feasibility, "dual_feasibility_tolerance": 1e-10}
     try:
         program.solve(solver=cvxpy.SCIPY, scipy_options={"method": SOLVERS[solver], **options})
     except cvxpy.SolverError:
         raise InputError(f"solver {solver!r} could not solve this program: use solver 'auto'") from None
     if positive.value is None or negative.value is None:
         raise InputError("no x has Ax = y: allow a misfit with epsilon, and use solver 'auto'")
-    dual = -np.asarray(fit.dual_value) / gain
+    dual = -np.asarray(fit.dual_value) / matrix_peak
     if is_complex:
         dual = np.array([1, 1j]) @ dual.reshape(2, -1)
-    x = (positive.value - negative.value) * (level / gain)
+    x = (positive.value - negative.value) * (data_peak / matrix_peak)
     return certified(system, x, dual, max(tol, 1e-9), solver, int(program.solver_stats.num_iters or 0))

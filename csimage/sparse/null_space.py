@@ -1,23 +1,24 @@
-"""How spread out the vectors are that a matrix cannot see.
-
-Both measures are convex in h, so over the null space's ℓ1 ball they peak at a vertex. For a real null space
-of dimension d the vertices are the vectors that vanish at d − 1 places, which can be listed if they are few.
-"""
+"""How spread out the vectors are that a matrix cannot see."""
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from csimage.sparse import subsets
+from csimage.sparse import rational
 from csimage.sparse.bounds import Bounds, closed
-from csimage.sparse.columns import gram_blocks, largest_sums
+from csimage.sparse.columns import gain_limits, largest_sums
+from csimage.sparse.null_vectors import NullVectors
+from csimage.sparse.row_space import RowSpace, exact_row_space, row_space
+from csimage.sparse.scaling import row_scales
 from csimage.sparse.system import FlatMap, checked_sparsity
 
-_MOST_PROGRAMS = 2000  # of the smallest size
+_MOST_PROGRAMS = 2000  # linear programs of the smallest size, at about 2 ms each
+_TIE = 1e-7  # a share this close to ½ is beyond the linear programs' accuracy, and is settled exactly
+_NEGLIGIBLE = 1e-7  # an error that leaves a measure exact to the digits that are printed
 
 
 @dataclass(frozen=True)
@@ -27,22 +28,21 @@ class NullSpaceProperty(Bounds):
     @property
     def holds(self) -> bool | None:
         """Whether that share is below ½, so that ℓ1 recovers every s-sparse vector; None if undecided."""
-        half = 0.5 - 1e-9  # a tie means that some solution is not unique
-        return True if self.upper < half else False if self.lower >= half else None
+        return True if self.upper < 0.5 else False if self.lower >= 0.5 else None
 
 
 def null_space_property(A: Any, sparsity: int) -> NullSpaceProperty:
     """The largest ‖h_S‖₁ / ‖h‖₁ over null vectors h and supports S of that size; see its `holds`."""
-    space = _NullSpace(A)
-    size = checked_sparsity(sparsity, space.width)
-    if space.dimension == 0:
-        return NullSpaceProperty(0.0, 0.0)
-    found, exact = space.search(lambda shares: largest_sums(shares, size), size)
-    if exact:
-        return NullSpaceProperty(found, found)
-    if space.is_real and (share := _by_linear_programs(space.rows, size)) is not None:
-        return NullSpaceProperty(share, share)
-    return NullSpaceProperty(*closed(found, space.share_limit(size)))
+    matrix = FlatMap(A).dense()
+    return largest_share(matrix, checked_sparsity(sparsity, matrix.shape[1]))
+
+
+def largest_share(matrix: np.ndarray, size: int, support: np.ndarray | None = None) -> NullSpaceProperty:
+    """That share over all supports of a size, or on one."""
+    lower, upper = _measured(matrix, lambda space: space.share(size, support), least=0.0, most=1.0)
+    if support is None and matrix.shape[1] > len(matrix):  # some null vector has only m + 1 non-zeros
+        lower = max(lower, min(1.0, size / (len(matrix) + 1)))
+    return NullSpaceProperty(lower, max(lower, upper))
 
 
 def null_space_distortion(A: Any) -> Bounds:
@@ -50,126 +50,147 @@ def null_space_distortion(A: Any) -> Bounds:
 
     With distortion Δ, ℓ1 minimisation recovers every vector with fewer than n / (4Δ²) non-zeros.
     """
-    space = _NullSpace(A)
-    if space.dimension == 0:
-        return Bounds(1.0, 1.0)
-    found, exact = space.search(lambda shares: np.linalg.norm(shares, axis=1), 1)
-    limit = found if exact else math.sqrt(space.share_limit(1))  # ‖h‖₂² ≤ ‖h‖∞ ‖h‖₁
-    return Bounds(*closed(math.sqrt(space.width) * found, math.sqrt(space.width) * limit))
+    matrix = FlatMap(A).dense()
+    return Bounds(*_measured(matrix, _NullSpace.distortion, least=1.0, most=math.sqrt(matrix.shape[1])))
 
 
-class _NullSpace:
-    """A null space, held as orthonormal `rows` that span its complement."""
+def null_space_spread(A: Any, count: int) -> Bounds:
+    """The least share ε of its ℓ2 norm that a null vector keeps without any `count` of its entries.
 
-    def __init__(self, A: Any) -> None:
-        self.matrix = FlatMap(A).dense()
-        lengths = np.linalg.norm(self.matrix, axis=1, keepdims=True)
-        rows = _row_space(self.matrix / np.where(lengths > 0, lengths, 1))
-        if np.iscomplexobj(rows):  # a space closed under conjugation has the measures of its real part
-            real_rows = _row_space(np.concatenate([rows.real, rows.imag]))
-            rows = real_rows if len(real_rows) == len(rows) else rows
-        self.rows, self.width, self.is_real = rows, rows.shape[1], np.isrealobj(rows)
-        self.dimension = self.width - len(rows)
-
-    def search(self, measure: Callable[[np.ndarray], np.ndarray], size: int) -> tuple[float, bool]:
-        """The most that `measure` gives on rows |h| / ‖h‖₁, and whether every vertex was tried."""
-        rank = len(self.rows)
-        side = min(rank + 1, self.dimension)
-        exact = self.dimension == 1 or (self.is_real and subsets.affordable(self.width, rank + 1, side, side))
-        worst = 0.0
-        for vectors in self._vertices() if exact else self._peaked(size):
-            magnitudes = np.abs(vectors)
-            shares = magnitudes / magnitudes.sum(axis=1, keepdims=True)
-            worst = max(worst, float(measure(shares).max(initial=0)))
-        return worst, exact
-
-    def _vertices(self) -> Iterator[np.ndarray]:
-        rank = len(self.rows)
-        if self.dimension == 1:
-            spike = np.linalg.norm(self.rows, axis=0).argmin()
-            yield self._project(np.eye(1, self.width, spike))
-        elif rank < self.dimension:  # the small problem is a null vector of rank + 1 columns
-            for batch in subsets.batches(self.width, rank + 1, self.width):
-                vectors = np.zeros((len(batch), self.width))
-                np.put_along_axis(vectors, batch, _orthogonal_to(self.rows.T[batch]), axis=1)
-                yield vectors
-        else:  # it is a combination of the basis that vanishes at d − 1 places
-            basis = np.linalg.qr(self.rows.T, mode="complete")[0][:, rank:]
-            for batch in subsets.batches(self.width, self.dimension - 1, self.width):
-                yield _orthogonal_to(basis[batch].mT) @ basis.T
-
-    def _project(self, vectors: np.ndarray) -> np.ndarray:
-        return vectors - vectors @ self.rows.T @ self.rows.conj()
-
-    def _peaked(self, size: int) -> Iterator[np.ndarray]:
-        """Null vectors with much of their weight on `size` entries, by reweighted least squares."""
-        rank = len(self.rows)
-        steps = min(200, 2**33 // max(1, rank * rank * self.width))
-        for spike in np.argsort(np.linalg.norm(self.rows, axis=0))[: max(1, steps // 25)]:
-            vector = self._project(np.eye(1, self.width, spike))[0]
-            for step in range(min(steps, 25) + 1):
-                if np.linalg.norm(vector) < 1e-8:  # no null vector uses this coordinate
-                    break
-                vector /= np.abs(vector).max()
-                yield vector[None]
-                # Least Σ |h|² / weights among null vectors with a given pull on the largest entries.
-                weights = np.abs(vector) + 0.1 * 0.7**step / math.sqrt(self.width)
-                largest = np.argsort(weights)[-size:]
-                pull = np.zeros_like(vector)
-                pull[largest] = vector[largest]
-                scaled = self.rows * weights
-                pull -= np.linalg.solve(scaled @ self.rows.conj().T, self.rows @ pull) @ scaled.conj()
-                vector = self._project(pull / (np.abs(pull).max() or 1))
-
-    def share_limit(self, size: int) -> float:
-        """An upper limit on ‖h_S‖₁ / ‖h‖₁.
-
-        For any diagonal D and any B with this null space, h = (I − D BᴴB) h, so h_S is at most what the
-        `size` largest entries in a column of that matrix allow.
-        """
-        limit = 1.0
-        for matrix in (self.rows, self.matrix):
-            own, rival = np.empty(self.width), np.empty(self.width)
-            for start, block in gram_blocks(matrix):
-                span = slice(start, start + len(block))
-                own[span] = block.diagonal(start)
-                np.fill_diagonal(block[:, start:], 0)
-                rival[span] = block.max(axis=1)
-            scales = 1 / np.maximum(own + rival, 1e-300)  # evens out each row's largest entries
-            worst = 0.0
-            for start, block in gram_blocks(matrix):
-                block *= scales
-                np.fill_diagonal(block[:, start:], 1 - block.diagonal(start))
-                worst = max(worst, float(largest_sums(block, size).max()))
-            limit = min(limit, worst)
-        return limit
+    The null space is then (count, ε)-spread, and its distortion is at most √(n / count) / ε².
+    With no null vectors, ε is 1.
+    """
+    matrix = FlatMap(A).dense()
+    size = checked_sparsity(count, matrix.shape[1])
+    # Negated, so that like the other measures it grows with the null space.
+    lower, upper = _measured(matrix, lambda space: space.negated_spread(size), least=-1.0, most=0.0)
+    return Bounds(abs(upper), abs(lower))
 
 
-def _row_space(matrix: np.ndarray) -> np.ndarray:
-    _, strengths, rows = np.linalg.svd(matrix, full_matrices=False)
-    return rows[strengths > 1e-12 * strengths.max(initial=0)]
+def _measured(
+    matrix: np.ndarray, measure: Callable[["_NullSpace"], tuple[float, float]], least: float, most: float
+) -> tuple[float, float]:
+    """Limits on a measure that grows with the null space, from `least` for an empty one."""
+    scaled = matrix * row_scales(matrix)[:, None]
+
+    def limits(rows: RowSpace) -> tuple[float, float]:
+        space = _NullSpace(matrix, rows)
+        if rows.error > 0.01:
+            return least, most
+        if space.dimension == 0:
+            return least, least
+        lower, upper = measure(space)
+        return max(least, min(lower, most)), min(most, max(upper, least))
+
+    rows = row_space(scaled)
+    whole = rows if rows.complete else exact_row_space(scaled)
+    if whole is not None and len(whole.rows) == len(rows.rows):
+        return limits(whole)
+    upper = limits(rows)[1]  # the rows left out may shrink the null space, so only this limit stands
+    return least if whole is None else min(upper, limits(whole)[0]), upper
 
 
-def _orthogonal_to(stack: np.ndarray) -> np.ndarray:
-    """For each (k + 1) × k matrix, a unit vector orthogonal to its columns."""
-    return np.linalg.qr(stack, mode="complete")[0][..., -1]
+class _NullSpace(NullVectors):
+    """Limits on each measure of a null space that is not empty."""
+
+    def _widened(self, lower: float, upper: float, factor: float = 1.0) -> tuple[float, float]:
+        doubt = self.doubt if self.doubt > _NEGLIGIBLE else 0.0
+        return closed(factor * (lower - doubt), factor * (upper + doubt))
+
+    def share(self, size: int, support: np.ndarray | None) -> tuple[float, float]:
+        def held(shares: np.ndarray) -> np.ndarray:
+            return largest_sums(shares, size) if support is None else shares[:, support].sum(axis=1)
+
+        lower, worst, exact = self.search(held, size, support)
+        upper = lower
+        if not exact:
+            patterns = _sign_patterns(self.width, size, support, _MOST_PROGRAMS / (1 + self.rows.size / 400))
+            solved = _by_linear_programs(self.rows, patterns) if self.is_real and patterns else None
+            if solved is None:
+                upper = self.share_limit(size, support)
+            elif solved[0] > lower:
+                lower, worst = solved
+                upper = lower
+        margin = _TIE + self.doubt
+        if min(abs(lower - 0.5), abs(upper - 0.5)) > margin:
+            return self._widened(lower, upper)
+        return self._near_a_tie(lower, upper, margin, worst, size, support)
+
+    def _near_a_tie(
+        self,
+        lower: float,
+        upper: float,
+        margin: float,
+        worst: np.ndarray,
+        size: int,
+        support: np.ndarray | None,
+    ) -> tuple[float, float]:
+        """Limits that lie on the right side of ½, or on both if exact arithmetic cannot tell."""
+        wide = lower - margin, upper + margin
+        if self.matrix is None or self.matrix.imag.any() or abs(lower - 0.5) > margin:
+            return wide
+        witness, places = (
+            np.zeros(self.width),
+            np.argsort(np.abs(worst))[-size:] if support is None else support,
+        )
+        witness[places] = np.where(worst[places].real < 0, -1, 1)
+        peak = rational.lowest_peak(self.matrix.real, witness)
+        if peak is not None and peak >= 1:
+            share = 1.0 if peak == math.inf else float(peak / (1 + peak))
+            return share, share if upper - share < 1e-12 else wide[1]
+        patterns = _sign_patterns(self.width, size, support, _MOST_PROGRAMS)
+        peaks = []
+        for signs in patterns:
+            if (peak := rational.lowest_peak(self.matrix.real, signs, repeats=len(patterns))) is None:
+                return wide
+            peaks.append(peak)
+        if not peaks:
+            return wide
+        peak = max(peaks)
+        share = 1.0 if peak == math.inf else float(peak / (1 + peak))
+        return (share, share) if peak >= 1 else (min(share, math.nextafter(0.5, 0)),) * 2
+
+    def distortion(self) -> tuple[float, float]:
+        found, _, exact = self.search(lambda shares: np.linalg.norm(shares, axis=1), 1)
+        limit = found if exact else math.sqrt(self.share_limit(1))  # ‖h‖₂² ≤ ‖h‖∞ ‖h‖₁
+        return self._widened(found, limit, math.sqrt(self.width))
+
+    def negated_spread(self, size: int) -> tuple[float, float]:
+        """What a null vector must keep off S is the least singular value of the rows' columns on S."""
+        if size > len(self.rows):
+            return 0.0, 0.0
+        least = gain_limits(self.rows, size)[0]
+        floor = least.lower
+        if not least.exact and self.matrix is not None:
+            floor = max(
+                floor, gain_limits(self.matrix, size)[0].lower / float(np.linalg.norm(self.matrix, 2))
+            )
+        return self._widened(-least.upper, -floor)
 
 
-def _by_linear_programs(rows: np.ndarray, size: int) -> float | None:
-    """The exact share, from one linear program for each support and sign pattern, if those are few."""
+def _sign_patterns(width: int, size: int, support: np.ndarray | None, most: float) -> list[np.ndarray]:
+    """Every vector of signs on the support, or on any of that size, up to negation; none if over `most`."""
+    if size > 12 or (math.comb(width, size) if support is None else 1) * 2 ** (size - 1) > most:
+        return []
+    patterns = []
+    for places in itertools.combinations(range(width) if support is None else support, size):
+        for signs in itertools.product([1, -1], repeat=size - 1):
+            patterns.append(np.zeros(width))
+            patterns[-1][list(places)] = (1, *signs)
+    return patterns
+
+
+def _by_linear_programs(rows: np.ndarray, patterns: list[np.ndarray]) -> tuple[float, np.ndarray] | None:
+    """The exact share and its null vector, from one linear program for each pattern of signs."""
     from scipy.optimize import linprog
 
-    width = rows.shape[1]
-    if size > 10 or math.comb(width, size) * 2 ** (size - 1) * (1 + rows.size / 400) > _MOST_PROGRAMS:
+    balance, total = np.hstack([rows, -rows]), np.ones((1, 2 * rows.shape[1]))
+    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    solved = [
+        linprog(np.concatenate([-signs, signs]), total, [1], balance, np.zeros(len(rows)), options=options)
+        for signs in patterns
+    ]
+    if not all(each.success for each in solved):
         return None
-    balance, norm = np.hstack([rows, -rows]), np.ones((1, 2 * width))
-    worst = 0.0
-    for support in itertools.combinations(range(width), size):
-        for signs in itertools.product([1, -1], repeat=size - 1):
-            gain = np.zeros(width)
-            gain[list(support)] = (1, *signs)
-            best = linprog(np.concatenate([-gain, gain]), norm, [1], balance, np.zeros(len(rows)))
-            if not best.success:
-                return None
-            worst = max(worst, -best.fun)
-    return float(worst)
+    best = min(solved, key=lambda each: each.fun)
+    return -float(best.fun), np.subtract(*best.x.reshape(2, -1))

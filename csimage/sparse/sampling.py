@@ -1,6 +1,5 @@
 """A signal from its samples: regular ones if it is band-limited, a few random ones if it has few tones."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,26 +9,33 @@ from csimage.errors import InputError
 from csimage.operators import Operator
 from csimage.sparse.convex import basis_pursuit
 from csimage.sparse.greedy import omp
+from csimage.sparse.scaling import norm
 from csimage.sparse.system import EXACT, Recovery, vector
 
 
-def dirichlet_interpolate(samples: Any, times: Any) -> np.ndarray:
-    """The signal of period 1, with no frequency above f, that takes 2f + 1 `samples` at j / (2f + 1).
+def dirichlet_interpolate(samples: Any, times: Any, highest: int | None = None) -> np.ndarray:
+    """A signal of period 1, with no frequency above f, from N ≥ 2f + 1 `samples` at j / N.
 
-    Returns its values at `times`, each a sum of the samples weighted by the Dirichlet kernel.
+    Returns its values at `times`, each a sum of the samples weighted by the Dirichlet kernel. It passes
+    through every sample, unless f is given as `highest`: then spare samples average out noise, by least
+    squares.
     """
     values, instants = vector("samples", samples), vector("times", times)
     count = len(values)
-    if np.ndim(samples) != 1 or count % 2 == 0:
-        raise InputError(
-            f"frequencies up to f take a row of 2f + 1 samples, not {np.shape(samples)}: give an odd number"
-        )
+    if np.ndim(samples) != 1:
+        raise InputError(f"samples has shape {np.shape(samples)}: give one row of values")
+    terms = count if highest is None else 2 * checks.whole_number("highest", highest) + 1
+    if terms > count:
+        raise InputError(f"frequencies up to {highest} take {terms} samples, not {count}: lower highest")
     if np.iscomplexobj(instants):
         raise InputError("times must be real: give them as fractions of the period")
     pieces = []
     for block in np.array_split(instants, 1 + instants.size * count // (1 << 20)):
         offsets = (block[:, None] - np.arange(count) / count + 0.5) % 1 - 0.5
-        pieces.append(np.sinc(count * offsets) / np.sinc(offsets) @ values)
+        kernel = terms / count * np.sinc(terms * offsets) / np.sinc(offsets)
+        if terms % 2 == 0:  # frequencies N/2 and −N/2 look alike, and get half each
+            kernel *= np.cos(np.pi * offsets)
+        pieces.append(kernel @ values)
     return np.concatenate(pieces).reshape(np.shape(times))
 
 
@@ -77,11 +83,13 @@ def recover_signal(
         found = omp(A, measured, sparsity, epsilon=epsilon or None)
     signal: np.ndarray = np.fft.ifft(found.solution, norm="ortho")
     signal = signal if np.iscomplexobj(measured) else signal.real
-    return Recovery(signal, float(np.linalg.norm(signal[indices] - measured)), found.converged)
+    return Recovery(signal, norm(signal[indices] - measured), found.converged)
 
 
-def largest_tones(times: np.ndarray, values: np.ndarray, n: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies and unitary-DFT coefficients of up to `count` tones, from many random samples.
+def exact_tones(
+    times: np.ndarray, values: np.ndarray, n: int, count: int
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Frequencies and unitary-DFT coefficients of up to `count` tones that match the samples, or None.
 
     This is subspace pursuit: it changes many tones a step and stores no columns, so `count` may be large.
     """
@@ -112,7 +120,7 @@ def largest_tones(times: np.ndarray, values: np.ndarray, n: int, count: int) -> 
         if np.linalg.norm(left) >= (1 - 1e-9) * np.linalg.norm(residual):
             break
         support, coefficients, residual = trial, fitted, left
-    variance = np.linalg.norm(residual) ** 2 * n / (len(times) * (len(times) - len(support)))
-    floor = max(math.sqrt((math.log(n) + 7) * variance), EXACT * np.abs(coefficients).max(initial=0))
-    real = np.abs(coefficients) > floor
-    return support[real], coefficients[real]
+    if np.linalg.norm(residual) > EXACT * np.linalg.norm(values):
+        return None
+    present = np.abs(coefficients) > EXACT * np.abs(coefficients).max(initial=0)
+    return support[present], coefficients[present]

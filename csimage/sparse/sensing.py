@@ -1,6 +1,6 @@
 """Matrices to measure with, and a vector to measure.
 
-All but the Vandermonde matrix and the expander code have columns of length about 1.
+All but the Vandermonde matrix and the two codes have columns of length about 1.
 """
 
 import math
@@ -10,7 +10,7 @@ import numpy as np
 
 from csimage import checks
 from csimage.errors import InputError
-from csimage.sparse.system import checked_sparsity, vector
+from csimage.sparse.system import FlatMap, checked_sparsity, vector
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -134,17 +134,74 @@ def expander_code(p: int, k: int | None = None) -> "csr_array":
 
     Coordinate (a, b, c) mod the prime p, column (ap + b)p + c, meets four of the 4p checks: a, b, c and ab +
     c. Each check applies `kerdock(k, p²)` to its p² coordinates. k defaults to the least power of 4 that
-    allows that; there are then fewer rows than columns from p = 11 on.
+    allows that. There are then fewer rows than columns for 11 and for primes from 17; others are refused.
     """
-    from scipy.sparse import csr_array
-
     p = checks.whole_number("p", p, 2)
     if p > 100 or any(p % factor == 0 for factor in range(2, p)):
         raise InputError(f"p must be a prime below 100, not {p}: try 11, 17 or 23")
-    local = kerdock(4 ** math.ceil(math.log(2 * p * p, 16)) if k is None else k, p * p)
-    height = 4 * p * len(local)
-    _sizes(height, 4 * p * p)
+    local = _least_kerdock(p * p) if k is None else kerdock(k, p * p)
+    if 4 * len(local) >= p * p:
+        raise InputError(
+            f"p = {p} with k = {len(local)} gives {4 * p * len(local)} rows for {p**3} columns, "
+            "which compresses nothing: use 11 or a prime from 17, and leave out k"
+        )
+    _sizes(4 * p * len(local), 4 * p * p)
     a, b, c = np.indices((p, p, p)).reshape(3, -1)
-    members = np.argsort([a, b, c, (a * b + c) % p], kind="stable").reshape(4 * p, 1, p * p)
-    values, columns = np.broadcast_arrays(local, members)
-    return csr_array((values.ravel(), columns.ravel(), np.arange(height + 1) * p * p), shape=(height, p**3))
+    return tanner_code(np.argsort([a, b, c, (a * b + c) % p], kind="stable").reshape(4 * p, p * p), local)
+
+
+def tanner_code(graph: Any, local: Any = None) -> "csr_array":
+    """The expander construction on any bipartite graph: each check applies `local` to its own coordinates.
+
+    Args:
+        graph: for each check, the list of its coordinates; or a 0/1 matrix, dense or sparse, with a row for
+            each check and a column for each coordinate.
+        local: a matrix with a column for each coordinate of the largest check. Smaller checks use its first
+            columns. By default it is the Kerdock matrix with the fewest rows.
+
+    The null space is well spread if `local`'s is and small sets of coordinates meet many checks.
+    """
+    from scipy.sparse import csr_array
+
+    members, width = _checks_of(graph)
+    degree = max(map(len, members))
+    block = _least_kerdock(degree) if local is None else FlatMap(local).dense()
+    if block.shape[1] != degree:
+        raise InputError(
+            f"local has {block.shape[1]} columns: give one for each of a check's {degree} coordinates"
+        )
+    height = len(members) * len(block)
+    if height >= width:
+        raise InputError(
+            f"{len(members)} checks of {len(block)} rows are {height} rows for {width} columns, "
+            "which compresses nothing: use fewer and larger checks, or a local matrix with fewer rows"
+        )
+    _sizes(height, degree)
+    values = np.concatenate([block[:, : len(each)].ravel() for each in members])
+    columns = np.concatenate([np.tile(each, len(block)) for each in members])
+    ends = np.repeat([len(each) for each in members], len(block)).cumsum()
+    return csr_array((values, columns, np.append(0, ends)), shape=(height, width))
+
+
+def _least_kerdock(columns: int) -> np.ndarray:
+    return kerdock(next(4**power for power in range(1, 32) if 16**power >= 2 * columns), columns)
+
+
+def _checks_of(graph: Any) -> tuple[list[np.ndarray], int]:
+    """The coordinates of each check that has any, and the number of coordinates."""
+    if hasattr(graph, "tocsr"):
+        matrix = (graph != 0).tocsr().sorted_indices()
+        rows, width = np.split(matrix.indices, matrix.indptr[1:-1]), matrix.shape[1]
+    else:
+        rows, width = [np.asarray(row) for row in graph] if np.iterable(graph) else [], 0
+        if len({row.shape for row in rows}) == 1 and rows[0].ndim == 1 and np.isin(rows, (0, 1)).all():
+            rows, width = [np.flatnonzero(row) for row in rows], len(rows[0])
+    rows = [row for row in rows if row.size]
+    if not rows or any(
+        row.ndim != 1 or row.dtype.kind not in "iu" or row.min() < 0 or len(np.unique(row)) < len(row)
+        for row in rows
+    ):
+        raise InputError(
+            "graph must list distinct coordinates from 0 for each check: give that, or a 0/1 matrix"
+        )
+    return rows, width or 1 + max(int(row.max()) for row in rows)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,15 @@ import numpy as np
 from csimage import checks
 from csimage.errors import InputError
 from csimage.operators import Matrix, as_operator
+from csimage.sparse.scaling import column_lengths, norm, reciprocal_scales, row_scales
 
-# A residual below this share of ‖y‖ is rounding error.
+# A residual below this share of ‖y‖ may be rounding error.
 EXACT = 1e-10
+# It is so if each row's is also below this share of the terms in that row's sum.
+_EXACT_IN_A_ROW = 1e-12
+_EXACT_IN_SINGLE = 1e-5
+# An entry below this share of the largest may be rounding error, magnified by nearly dependent columns.
+NEGLIGIBLE = 1e-6
 _MOST_ENTRIES = 1 << 25
 
 
@@ -28,6 +35,20 @@ class Recovery:
     solution: np.ndarray
     residual: float
     converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Values on a support, their residual, and whether they match every row of y to rounding error.
+
+    `backward_error` is the largest of the rows' residuals, each over the size of the terms in its sum.
+    """
+
+    support: np.ndarray
+    values: np.ndarray
+    residual: float
+    backward_error: float
+    exact: bool
 
 
 def double(array: Any) -> Any:
@@ -49,6 +70,13 @@ def least_squares(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
     return lstsq(matrix, values, cond=1e-14, lapack_driver="gelsy", check_finite=False)[0]
 
 
+def _weighted_fit(columns: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Least squares with weighted rows, whatever the columns' lengths."""
+    weighted = columns * weights[:, None]
+    scales = row_scales(weighted.T)
+    return least_squares(weighted * scales, values * weights) * scales
+
+
 def checked_sparsity(sparsity: int, width: int) -> int:
     """A count of non-zeros, from 1 to `width`."""
     if checks.whole_number("sparsity", sparsity, 1) > width:
@@ -63,11 +91,8 @@ class FlatMap:
         self.operator = as_operator(A)
         stored = self.operator.matrix if isinstance(self.operator, Matrix) else None
         self.stored: Any = double(stored) if hasattr(stored, "astype") else None
-        if self.stored is None:
-            probe = np.random.default_rng(0).standard_normal(self.operator.input_shape)
-            self.rows = np.flatnonzero(self.operator.forward(probe))
-        else:
-            self.rows = np.arange(self.stored.shape[0])
+        mask, shape = self.operator._output_mask(), self.operator.output_shape
+        self.rows = np.flatnonzero(np.broadcast_to(True if mask is None else mask, shape))
         self.shape = (len(self.rows), math.prod(self.operator.input_shape))
         self.dtype: np.dtype = np.dtype(float if self.operator.is_real else complex)
 
@@ -95,8 +120,19 @@ class FlatMap:
         if self.stored is None:
             return np.ones(self.shape[1])
         if isinstance(self.stored, np.ndarray):
-            return np.sqrt(np.einsum("ij,ij->j", self.stored.conj(), self.stored).real)
-        return np.sqrt(np.asarray(abs(self.stored).power(2).sum(axis=0)).ravel())
+            return column_lengths(self.stored)
+        magnitudes = abs(self.stored)
+        scales = reciprocal_scales(magnitudes.max(axis=0).toarray().ravel())
+        return np.sqrt(np.asarray(magnitudes.multiply(scales).power(2).sum(axis=0)).ravel()) / scales
+
+    @cached_property
+    def row_sizes(self) -> np.ndarray:
+        """Each row's largest entry; for an operator, about each row's length, from a few random inputs."""
+        if self.stored is None:
+            random = np.random.default_rng(0)
+            return np.max([np.abs(self.forward(random.standard_normal(self.shape[1]))) for _ in range(6)], 0)
+        sizes = abs(self.stored).max(axis=1)
+        return sizes if isinstance(sizes, np.ndarray) else sizes.toarray().ravel()
 
     def dense(self) -> np.ndarray:
         if isinstance(self.stored, np.ndarray):
@@ -122,19 +158,71 @@ class System(FlatMap):
                 f"y has shape {given.shape} but A gives {self.operator.output_shape}: "
                 "pass one measurement for each row of A"
             )
-        single = np.finfo(given.dtype).bits == 32
         self.y = double(given).ravel()[self.rows]
         checks.finite("y", self.shaped_output(self.y))
         self.dtype = np.promote_types(self.dtype, self.y.dtype)
-        self.rounding = (1e-5 if single else EXACT) * float(np.linalg.norm(self.y))
+        self.precision = float(np.finfo(given.dtype).eps)
+        self.rounding = (_EXACT_IN_SINGLE if self.precision > EXACT else EXACT) * norm(self.y)
 
-    def fit(self, support: Any) -> tuple[np.ndarray, float]:
-        """The least-squares values on a support, and their residual."""
+    def equilibrated(self) -> tuple["System", np.ndarray]:
+        """The same equations in a flat x, with rows of about equal size, and each row's factor."""
+        from scipy.sparse import diags_array
+        from scipy.sparse.linalg import LinearOperator
+
+        scales = reciprocal_scales(self.row_sizes)
+        if self.stored is None:
+            matrix = LinearOperator(
+                self.shape,
+                lambda x: scales * self.forward(x),
+                lambda y: self.adjoint(scales * y),
+                dtype=float if self.operator.is_real else complex,
+            )
+        else:
+            matrix = diags_array(scales) @ self.stored
+        scaled = System(matrix, scales * self.y)
+        scaled.precision = self.precision
+        scaled.rounding *= _EXACT_IN_SINGLE / EXACT if self.precision > EXACT else 1
+        return scaled, scales
+
+    def fit(self, support: Any) -> Fit:
+        """The least-squares values on a support."""
         columns = self.columns(support)
-        lengths = np.linalg.norm(columns, axis=0)
-        lengths[lengths == 0] = 1
-        values = least_squares(columns / lengths, self.y) / lengths
-        return values, float(np.linalg.norm(columns @ values - self.y))
+        return self.judged(support, _weighted_fit(columns, self.y, np.ones(len(self.y))), columns)
+
+    def fit_each_row(self, support: Any) -> Fit:
+        """The values that match small rows as closely as large ones, without entries that no row needs."""
+        support, columns = np.asarray(support, int), self.columns(support)
+        values = _weighted_fit(columns, self.y, row_scales(columns * row_scales(columns.T)))
+        for prune in (False, True):
+            if prune:
+                noise = self._row_tolerance * self.term_sizes(columns, values)
+                needed = (np.abs(columns * values) > noise[:, None])[self.y != 0].any(axis=0)
+                needed |= np.abs(values) > EXACT * np.abs(values).max(initial=0)
+                support, columns, values = support[needed], columns[:, needed], values[needed]
+            weights = reciprocal_scales(self.term_sizes(columns, values))
+            values = values + _weighted_fit(columns, self.y - columns @ values, weights)
+        fit = self.judged(support, values, columns)
+        large = np.abs(values) > NEGLIGIBLE * np.abs(values).max(initial=0)
+        if fit.exact and not large.all() and (sparser := self.fit_each_row(support[large])).exact:
+            return sparser
+        return fit
+
+    def judged(self, support: Any, values: np.ndarray, columns: np.ndarray) -> Fit:
+        """How well those values fit, given the support's columns."""
+        misfit, sizes = np.abs(columns @ values - self.y), self.term_sizes(columns, values)
+        residual, worst = norm(misfit), float((misfit / np.where(sizes > 0, sizes, 1)).max())
+        exact = residual <= self.rounding and worst <= self._row_tolerance
+        return Fit(np.asarray(support, int), values, residual, worst, exact)
+
+    def term_sizes(self, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """For each row, the size of the terms in Ax − y, to which its rounding error is proportional."""
+        if self.stored is None:  # a fast transform spreads its rounding over all of its entries
+            return self.row_sizes * norm(values) + np.abs(self.y)
+        return np.abs(columns) @ np.abs(values) + np.abs(self.y)
+
+    @property
+    def _row_tolerance(self) -> float:
+        return _EXACT_IN_SINGLE if self.precision > EXACT else _EXACT_IN_A_ROW
 
     def spread(self, support: Any, values: np.ndarray) -> np.ndarray:
         """The vector with those values on that support, shaped like A's input."""

@@ -42,6 +42,35 @@ def test_pca_and_sensing_each_win_on_their_own_data(csimage):
     assert errors["sparse"]["compressed_sensing"][at] < 1e-9 < 0.3 < errors["sparse"]["pca"][at]
 
 
+def test_the_guarantee_for_a_users_matrix(csimage):
+    np.savetxt(
+        "A.csv", [[1, 0, 0, 1], [0, 1, 0, 1], [0, 0, 1, 1]], delimiter=","
+    )  # null vector (1, 1, 1, −1)
+    found = results(csimage, "guarantee --matrix A.csv --sparsity 1")
+    assert found["verdict"] == "proven"
+    assert found["conditions"][-1]["value"] == pytest.approx({"lower": 0.25, "upper": 0.25})
+    assert results(csimage, "guarantee --matrix A.csv --support 0,3 --force")["verdict"] == "disproven"
+
+
+def test_the_error_bound_lies_over_the_error(csimage):
+    found = results(csimage, "error-bound --trials 1")
+    for panel in ("noise", "tail"):
+        ratios = np.divide(found[panel]["bound"], found[panel]["error"])
+        assert 1 < ratios.min() <= ratios.max() < 300
+
+
+def test_measured_counts_lie_between_the_lower_limit_and_the_theorems(csimage):
+    found = results(csimage, "measurements --trials 1")
+    theory, measured = found["theory"], found["measured"]
+    assert np.all(np.less(measured["omp"], theory["OMP"]))
+    assert np.allclose(measured["basis_pursuit"], theory["experiment"], rtol=0.3, atol=8)
+
+
+def test_reweighting_moves_the_transition(csimage):
+    plain, *reweighted = results(csimage, "reweighting --trials 2")["transition"]
+    assert min(reweighted) > plain
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -49,6 +78,10 @@ def test_pca_and_sensing_each_win_on_their_own_data(csimage):
         ("phase", "phase-transition, certificate"),
         ("projection --trials 0", "at least 1"),
         ("certificate --trials 3", "leave out --trials"),
+        ("certificate --sparsity 3", "run guarantee"),
+        ("guarantee --support 3,99", "from 0 to 19"),
+        ("guarantee --support 3 --sparsity 1", "sparsity or support"),
+        ("guarantee --matrix absent.npy", "absent.npy"),
         ("sampling", "--force"),
     ],
 )

@@ -2,9 +2,11 @@ import cvxpy
 import numpy as np
 import pytest
 import scipy.sparse
+import scipy.sparse.linalg
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
+from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import Lasso
 
 from csimage import InputError, ReconstructionWarning, sparse
@@ -131,6 +133,44 @@ def test_the_complex_lasso_agrees_with_cvxpy():
         "CLARABEL"
     )
     assert sparse.lasso(A, y, lam=0.3).objective == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize("share", [1e-2, 1e-7])
+@pytest.mark.parametrize("table", ["scales", "breast cancer", "complex", "sparse"])
+def test_the_lasso_needs_no_scaling_of_its_columns(table, share):
+    A = sparse.gaussian(40, 70, complex=table == "complex") * np.geomspace(1, 1e6, 70)
+    y = noise(40).real
+    if table == "breast cancer":
+        A, y = (each - each.mean(axis=0) for each in load_breast_cancer(return_X_y=True))
+    lam = share * abs(A.conj().T @ y).max()
+    found = sparse.lasso(scipy.sparse.csr_array(A) if table == "sparse" else A, y, lam)
+    objective = np.linalg.norm(A @ found.solution - y) ** 2 / 2 + lam * abs(found.solution).sum()
+    assert abs(A.conj().T @ found.dual).max() <= lam * (1 + 1e-8)
+    assert np.vdot(found.dual, y).real - np.linalg.norm(found.dual) ** 2 / 2 >= objective * (1 - 2e-8)
+    in_the_ball = sparse.lasso(A, y, radius=abs(found.solution).sum())
+    assert in_the_ball.residual == pytest.approx(found.residual, rel=1e-5)
+
+
+@pytest.mark.parametrize(("complex_", "real"), [(False, False), (True, False), (True, True)])
+@pytest.mark.parametrize("store", [np.asarray, scipy.sparse.linalg.aslinearoperator])
+def test_noisy_basis_pursuit_has_true_zeros(complex_, real, store):
+    A, x = sparse.gaussian(30, 90, complex=complex_), cvxpy.Variable(90, complex=complex_ and not real)
+    y = A @ sparse.sparse_vector(90, 4) + 0.01 * noise(30).real
+    best = cvxpy.Problem(cvxpy.Minimize(cvxpy.norm1(x)), [cvxpy.norm(A @ x - y) <= 0.08]).solve("CLARABEL")
+    found = sparse.basis_pursuit(store(A), y, 0.08, real=real, tol=1e-8)
+    assert found.objective == pytest.approx(best, rel=1e-6)
+    assert found.residual == pytest.approx(0.08)
+    assert np.array_equal(found.solution != 0, abs(x.value) > 1e-5)
+
+
+def test_reweighting_recovers_more_than_basis_pursuit_and_claims_no_proof():
+    assert success_rate(60, 30, 14, 10, 0, p=0.5) >= success_rate(60, 30, 14, 10, 0) + 0.2
+    A, y = sparse.gaussian(20, 50), noise(20).real
+    found = sparse.lp_recovery(A, y, 0.5, 0.1)
+    assert not found.certified
+    assert np.linalg.norm(A @ found.solution - y) <= 0.1 + 1e-9
+    assert found.objective == pytest.approx(np.sqrt(abs(found.solution)).sum())
+    assert found.objective < np.sqrt(abs(sparse.basis_pursuit(A, y, 0.1).solution)).sum()
 
 
 def test_nothing_measured_gives_zeros():

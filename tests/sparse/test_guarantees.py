@@ -82,7 +82,6 @@ def test_vertices_and_linear_programs_give_the_same_share(shape, monkeypatch):
 @pytest.mark.parametrize(
     "measure",
     [
-        sparse.kruskal_rank,
         sparse.null_space_distortion,
         lambda A: sparse.null_space_property(A, 2),
         lambda A: sparse.restricted_isometry_constant(A, 3),
@@ -94,8 +93,30 @@ def test_bounds_enclose_the_exact_answer(measure, seed, monkeypatch):
     monkeypatch.setattr(subsets, "_MOST_WORK", 0)
     monkeypatch.setattr(null_space, "_MOST_PROGRAMS", 0)
     bounds = measure(A)
-    assert 0.8 * exact <= bounds.lower <= exact + 1e-9 or measure is sparse.kruskal_rank
-    assert bounds.lower - 1e-9 <= exact <= bounds.upper + 1e-9
+    assert 0.8 * exact <= bounds.lower <= exact + 1e-9 < bounds.upper
+
+
+def test_without_a_search_the_kruskal_rank_is_bounded_by_coherence_and_by_pursuit(monkeypatch):
+    monkeypatch.setattr(subsets, "_MOST_WORK", 0)
+    # Overlaps of 1/4 keep any 4 columns independent.
+    assert sparse.kruskal_rank(np.hstack([np.eye(16), scipy.linalg.hadamard(16)])).lower == 4
+    A = np.random.default_rng(0).integers(-9, 10, (30, 60))
+    A[:, 0] = A[:, 7] - A[:, 20] + 2 * A[:, 41]
+    bounds = sparse.kruskal_rank(A)
+    assert 2 <= bounds.lower <= bounds.upper == 3
+
+
+@pytest.mark.parametrize("count", [1, 3, 6])
+def test_the_spread_matches_its_definition(count, monkeypatch):
+    A = sparse.gaussian(5, 9)
+    basis = scipy.linalg.null_space(A)
+    kept = itertools.combinations(range(9), 9 - count)
+    least = min(np.linalg.eigvalsh(basis[list(rest)].T @ basis[list(rest)])[0] for rest in kept)
+    assert sparse.null_space_spread(A, count).value ** 2 == pytest.approx(least, abs=1e-12)
+    monkeypatch.setattr(subsets, "_MOST_WORK", 0)
+    bounds = sparse.null_space_spread(A, count)
+    assert bounds.lower**2 - 1e-12 <= least <= bounds.upper**2 + 1e-12
+    assert sparse.null_space_spread(np.eye(9), count).value == 1
 
 
 def test_large_problems_give_a_bound_that_says_so():

@@ -24,8 +24,21 @@ def test_dirichlet_interpolation_is_exact_on_a_band_limited_signal(f, real, seed
         return values.real if real else values
 
     times = np.linspace(-1, 2, 61)
-    found = sparse.dirichlet_interpolate(signal(np.arange(2 * f + 1) / (2 * f + 1)), times)
-    assert np.allclose(found, signal(times), atol=1e-10)
+    for count in (2 * f + 1, 2 * f + 2, 4 * f + 7):
+        samples = signal(np.arange(count) / count)
+        assert np.allclose(sparse.dirichlet_interpolate(samples, times), signal(times), atol=1e-10)
+    hum = np.cos(2 * np.pi * (f + 2) * np.arange(count) / count)
+    assert np.allclose(sparse.dirichlet_interpolate(samples + hum, times, f), signal(times), atol=1e-10)
+
+
+def test_an_even_count_of_samples_is_passed_through():
+    assert np.allclose(sparse.dirichlet_interpolate(noise(6), np.arange(6) / 6), noise(6))
+
+
+def test_masked_values_are_gaps():
+    series = np.sin(np.arange(80) / 3)
+    marked = np.ma.masked_equal(np.where(np.arange(80) % 9 == 4, -999, series), -999)
+    assert np.allclose(sparse.fill_gaps(marked).solution, series, atol=1e-6)
 
 
 @pytest.mark.parametrize("sparsity", [None, 8])
@@ -97,7 +110,7 @@ def test_a_constant_stays_constant_and_rain_stays_positive():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: sparse.dirichlet_interpolate([1, 2], 0.5), "odd number"),
+        (lambda: sparse.dirichlet_interpolate([1, 2], 0.5, highest=1), "take 3 samples"),
         (lambda: sparse.recover_signal([0, 9], [1, 2], 9), "from 0 to 8"),
         (lambda: sparse.recover_signal([1, 1], [1, 2], 9), "listed twice"),
         (lambda: sparse.fill_gaps([1, np.nan, 2]), "too few"),

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.sparse
 
 from csimage import InputError, sparse
 
@@ -49,6 +50,21 @@ def test_the_expander_code_applies_a_kerdock_matrix_to_each_check():
     assert np.allclose(A @ x.ravel(), np.concatenate(expected))
 
 
+def test_a_tanner_code_takes_lists_or_a_matrix_and_uneven_checks():
+    members, local = [[0, 2, 4, 5], [1, 2, 3]], [[1, 1, 1, 1], [1, -1, 2, -2]]
+    expected = [[1, 0, 1, 0, 1, 1], [1, 0, -1, 0, 2, -2], [0, 1, 1, 1, 0, 0], [0, 1, -1, 2, 0, 0]]
+    adjacency = np.array(expected[::2])
+    for graph in (members, adjacency, adjacency > 0, scipy.sparse.coo_array(adjacency)):
+        assert np.array_equal(sparse.tanner_code(graph, local).toarray(), expected)
+
+
+def test_a_tanner_code_on_a_grid_spreads_its_null_vectors_over_rows_and_columns():
+    grid = np.arange(81).reshape(9, 9)
+    A = sparse.tanner_code([*grid, *grid.T], np.ones((1, 9)))
+    assert sparse.kruskal_rank(A).upper == 3  # the corners of a rectangle
+    assert sparse.null_space_spread(A, 1).value == pytest.approx(np.sqrt(1 - (8 / 9) ** 2))
+
+
 @pytest.mark.parametrize("complex_", [False, True])
 def test_a_sparse_vector_has_its_sparsity(complex_):
     x = sparse.sparse_vector(5000, 2000, complex=complex_)
@@ -64,6 +80,10 @@ def test_a_sparse_vector_has_its_sparsity(complex_):
         (lambda: sparse.kerdock(16, 129), "at most 128"),
         (lambda: sparse.kerdock(4096), "too large"),
         (lambda: sparse.expander_code(9), "prime"),
+        (lambda: sparse.expander_code(13), "compresses nothing"),
+        (lambda: sparse.tanner_code([[0, 1, 2], [2, 3, 4]]), "compresses nothing"),
+        (lambda: sparse.tanner_code([[0, 2, 2]]), "distinct coordinates"),
+        (lambda: sparse.tanner_code([[0, 1, 2]], np.ones((1, 4))), "3 coordinates"),
         (lambda: sparse.random_dft(9, 8), "only 8 rows"),
         (lambda: sparse.vandermonde(3, [1, 2, 1]), "distinct"),
         (lambda: sparse.vandermonde(2000, [1, 2]), "unit circle"),

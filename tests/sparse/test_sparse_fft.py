@@ -42,12 +42,20 @@ def test_neighbours_and_combs_are_told_apart_in_noise(frequencies, snr):
     assert signal.read.mean() < 0.1
 
 
-@pytest.mark.parametrize("scale", [1e-9, 1e13])
+@pytest.mark.parametrize("scale", [1e-170, 1e170])
 def test_a_loose_sparsity_adds_nothing_and_a_tight_one_keeps_the_strongest(scale):
     spectrum = np.zeros(2**17, complex)
     spectrum[[5, 900, 901, 70000]] = scale * np.array([1, 1e-5, 0.5, 1e-3])
     assert sparse.sparse_fft(Signal(spectrum), 2**17, sparsity=10)[0].tolist() == [5, 900, 901, 70000]
     assert sparse.sparse_fft(Signal(spectrum), 2**17, sparsity=2)[0].tolist() == [5, 901]
+
+
+@pytest.mark.parametrize(("n", "tones"), [(8, 2), (12, 3), (16, 4), (64, 16), (256, 8)])
+@pytest.mark.parametrize("scale", [1, 1e-170, 1e170])
+def test_a_short_comb_is_found_whichever_samples_are_read(n, tones, scale):
+    for seed in range(12):
+        found, _ = sparse.sparse_fft(lambda t: scale * (t % tones == 0), n, tones, seed)
+        assert found.tolist() == list(range(0, n, n // tones))
 
 
 def test_a_signal_too_long_to_store():

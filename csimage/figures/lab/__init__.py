@@ -1,6 +1,7 @@
 """Experiments from the theory of sparse recovery, each of which draws one figure.
 
-Each module has `experiment(seed, progress)`, and `trials` too if it averages over random problems.
+Each module has `experiment(seed, progress)`, `trials` too if it averages over random problems, and `matrix`,
+`sparsity` and `support` if it can be asked about those.
 Importing this package does not load matplotlib.
 """
 
@@ -19,11 +20,15 @@ EXPERIMENTS = {
     "sampling": "sampling at Nyquist's rate, against a few random samples",
     "projection": "how random projections distort, against their dimension",
     "pca-vs-cs": "which data suit PCA, and which compressed sensing",
+    "guarantee": "whether a matrix must recover sparse vectors, condition by condition",
+    "error-bound": "the proven limit on the error, over the true error",
+    "measurements": "how many measurements theory asks for, and how many it takes",
+    "reweighting": "what ℓp with p < 1 gains over ℓ1",
 }
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Findings:
     """The figure, what it shows in a few lines, and the numbers behind it."""
 
     figure: "Figure"

@@ -6,12 +6,12 @@ import numpy as np
 
 from csimage import sparse
 from csimage.figures import charts
-from csimage.figures.lab import Outcome, Progress
+from csimage.figures.lab import Findings, Progress
 
 _ROWS, _LENGTH = 40, 100
 
 
-def experiment(seed: int, progress: Progress) -> Outcome:
+def experiment(seed: int, progress: Progress) -> Findings:
     A, full = sparse.gaussian(_ROWS, _LENGTH, seed), sparse.sparse_vector(_LENGTH, _LENGTH, seed)
     ranks = np.random.default_rng(seed).permutation(_LENGTH)
     # Each vector extends the one before, so once recovery fails it fails for all that follow.
@@ -45,7 +45,7 @@ def experiment(seed: int, progress: Progress) -> Outcome:
     entries = [axes.get_legend_handles_labels() for axes in grid[0, :2]]
     handles, labels = ([*left, *right] for left, right in zip(*entries, strict=True))
     charts.legend(figure, handles, labels, loc="outside lower center", ncols=len(labels))
-    return Outcome(figure, lines, {"cases": cases})
+    return Findings(figure, lines, {"cases": cases})
 
 
 def _draw_recovery(axes: Any, x: np.ndarray, found: np.ndarray) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 
 from csimage import reduction, sparse
 from csimage.figures import charts
-from csimage.figures.lab import Outcome, Progress, trial_seed
+from csimage.figures.lab import Findings, Progress, trial_seed
 
 _LENGTH, _FREEDOM, _TRAINING = 100, 5, 1000
 _SIZES = (2, 5, 10, 15, 20, 25, 30, 40, 50, 60, 70, 80, 90, 100)
@@ -14,7 +14,7 @@ _CAPTIONS = {
 }
 
 
-def experiment(seed: int, progress: Progress, trials: int = 12) -> Outcome:
+def experiment(seed: int, progress: Progress, trials: int = 12) -> Findings:
     count = _TRAINING + trials
     weights = np.random.default_rng(seed).standard_normal((count, _FREEDOM))
     data = {
@@ -47,7 +47,7 @@ def experiment(seed: int, progress: Progress, trials: int = 12) -> Outcome:
         )
     row[0].set_ylabel(f"relative error on {trials} new vector(s)")
     charts.legend(figure, *row[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    return Outcome(figure, lines, {"numbers_kept": _SIZES, "relative_error": errors})
+    return Findings(figure, lines, {"numbers_kept": _SIZES, "relative_error": errors})
 
 
 def _errors(training: np.ndarray, tests: np.ndarray, size: int, seed: int) -> list[float]:

@@ -7,25 +7,25 @@ import numpy as np
 from csimage import sparse
 from csimage.errors import ReconstructionWarning
 from csimage.figures import charts
-from csimage.figures.lab import Outcome, Progress, trial_seed
+from csimage.figures.lab import Findings, Progress, trial_seed
 
 _LENGTH = 80
 _CELLS = 12
 
 
-def success_rate(n: int, m: int, sparsity: int, trials: int, seed: int) -> float:
-    """The share of Gaussian problems of that size in which basis pursuit returns the true vector."""
+def success_rate(n: int, m: int, sparsity: int, trials: int, seed: int, p: float = 1.0) -> float:
+    """The share of Gaussian problems of that size in which ℓp minimisation returns the true vector."""
     successes = 0
     for trial in range(trials):
         own = trial_seed(seed, m, sparsity, trial)
         A, x = sparse.gaussian(m, n, own), sparse.sparse_vector(n, sparsity, own)
         with warnings.catch_warnings(action="ignore", category=ReconstructionWarning):
-            found = sparse.basis_pursuit(A, A @ x).solution
+            found = sparse.lp_recovery(A, A @ x, p).solution
         successes += bool(np.linalg.norm(found - x) <= 1e-4 * np.linalg.norm(x))
     return successes / trials
 
 
-def experiment(seed: int, progress: Progress, trials: int = 6) -> Outcome:
+def experiment(seed: int, progress: Progress, trials: int = 6) -> Findings:
     centres = (np.arange(_CELLS) + 0.5) / _CELLS
     rates = np.empty((_CELLS, _CELLS))
     for done, (column, row) in enumerate(np.ndindex(rates.shape)):
@@ -51,4 +51,4 @@ def experiment(seed: int, progress: Progress, trials: int = 6) -> Outcome:
         f"The measured transition is on average {distance:.3f} in s/m from the Donoho–Tanner curve.",
     ]
     results = {"undersampling": centres, "sparsity": centres, "success_rate": rates}
-    return Outcome(figure, lines, results | {"measured": measured, "donoho_tanner": predicted})
+    return Findings(figure, lines, results | {"measured": measured, "donoho_tanner": predicted})

@@ -4,14 +4,14 @@ import numpy as np
 
 from csimage import reduction
 from csimage.figures import charts
-from csimage.figures.lab import Outcome, Progress, trial_seed
+from csimage.figures.lab import Findings, Progress, trial_seed
 from csimage.reduction.random_projection import KINDS
 
 _POINTS, _FEATURES = 100, 4096
 _DIMENSIONS = 2 ** np.arange(3, 12)
 
 
-def experiment(seed: int, progress: Progress, trials: int = 3) -> Outcome:
+def experiment(seed: int, progress: Progress, trials: int = 3) -> Findings:
     points = np.random.default_rng(seed).standard_normal((_POINTS, _FEATURES))
     distortions = np.empty((len(KINDS), len(_DIMENSIONS), trials))
     for done, (kind, size, trial) in enumerate(np.ndindex(distortions.shape)):
@@ -43,4 +43,4 @@ def experiment(seed: int, progress: Progress, trials: int = 3) -> Outcome:
         f"{name}: distortion {mean[0]:.2f} at k = {_DIMENSIONS[0]}, {mean[-1]:.2f} at k = {_DIMENSIONS[-1]}"
         for name, mean in means.items()
     ]
-    return Outcome(figure, lines, {"dimensions": _DIMENSIONS, "distortion": means})
+    return Findings(figure, lines, {"dimensions": _DIMENSIONS, "distortion": means})

@@ -4,13 +4,13 @@ import numpy as np
 
 from csimage import sparse
 from csimage.figures import charts
-from csimage.figures.lab import Outcome, Progress
+from csimage.figures.lab import Findings, Progress
 
 _HIGHEST, _TONES, _FEW = 60, 3, 35
 _POINTS = 1500
 
 
-def experiment(seed: int, progress: Progress) -> Outcome:
+def experiment(seed: int, progress: Progress) -> Findings:
     random, nyquist = np.random.default_rng(seed), 2 * _HIGHEST + 1
     frequencies = np.append(random.choice(np.arange(2, _HIGHEST // 2), _TONES - 1, replace=False), _HIGHEST)
     amplitudes = random.uniform(0.5, 1, _TONES) * np.exp(2j * np.pi * random.random(_TONES))
@@ -49,4 +49,4 @@ def experiment(seed: int, progress: Progress) -> Outcome:
     grid[-1, 0].set_xlabel("time, in periods")
     grid[-1, 1].set_xlabel("frequency")
     charts.legend(figure, *grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    return Outcome(figure, lines, {"relative_error": errors})
+    return Findings(figure, lines, {"relative_error": errors})
