@@ -24,7 +24,7 @@ def rows(values: Any, name: str = "X") -> np.ndarray:
 
 def _table(values: Any, name: str = "X") -> Any:
     """A finite (samples, features) array or CSR array, in single or double precision."""
-    if len(shape := getattr(values, "shape", ())) == 2 and not shape[1]:
+    if (shape := getattr(values, "shape", ()))[1:] == (0,):
         raise InputError(
             f"{name} has 0 feature(s) (shape={shape}) while a minimum of 1 is required: add a column"
         )

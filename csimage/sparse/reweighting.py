@@ -1,4 +1,4 @@
-"""ℓp minimisation for p < 1, as a sequence of weighted ℓ1 problems. Nothing is proven of it."""
+"""ℓp minimisation for p < 1, by reweighting. Nothing is proven of it."""
 
 import warnings
 from dataclasses import dataclass
@@ -9,12 +9,14 @@ import numpy as np
 from csimage import checks
 from csimage.errors import ReconstructionWarning
 from csimage.sparse.convex import basis_pursuit
+from csimage.sparse.row_space import row_space
 from csimage.sparse.scaling import norm
 from csimage.sparse.system import Recovery, System
 
 _SETTLED = 1e-4  # of ‖x‖: a smaller change from one round to the next ends the search
-# The weights are smoothed at the size of the (rows / 4)-th largest entry, as Candès, Wakin and Boyd advise.
-_SMOOTHING_RANK = 4
+# The weights' smoothing, as a share of the largest entry. A slower fall avoids more local minima, and takes
+# longer.
+_SMOOTHING = np.geomspace(1, 1e-3, 100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +37,8 @@ def lp_recovery(
 ) -> UncertifiedRecovery:
     """An x of small Σ |x|ᵖ with ‖Ax − y‖₂ ≤ epsilon, for 0 < p ≤ 1.
 
-    It starts from basis pursuit and penalises large entries less in each of up to `rounds` more. It often
-    recovers vectors that are not sparse enough for ℓ1.
+    Reweighted least squares finds a start, and up to `rounds` of reweighted ℓ1 make its zeros exact. It often
+    recovers vectors that are not sparse enough for basis pursuit.
     """
     p, rounds = checks.number("p", p, above=True, most=1), checks.whole_number("rounds", rounds, 1)
     system = System(A, y)
@@ -44,10 +46,10 @@ def lp_recovery(
     first = basis_pursuit(matrix, measured, epsilon)
     best = x = first.solution
     settled = p == 1 or not x.any()
+    if first.converged and not settled and 2 * np.count_nonzero(x) > len(matrix):
+        x = _reweighted_least_squares(system, p)
     for _ in range(rounds if first.converged and not settled else 0):
-        sizes = np.abs(x) / np.abs(x).max()
-        smoothing = max(np.sort(sizes)[::-1][min(len(matrix) // _SMOOTHING_RANK, len(x) - 1)], 1e-3)
-        scales = (sizes + smoothing) ** (1 - p)
+        scales = (np.abs(x) / np.abs(x).max() + _SMOOTHING[-1]) ** (1 - p)
         with warnings.catch_warnings(action="ignore", category=ReconstructionWarning):
             found = basis_pursuit(matrix * scales, measured, epsilon)
         if not found.converged:
@@ -62,3 +64,16 @@ def lp_recovery(
         converged=first.converged and settled,
         objective=float(np.sum(np.abs(best) ** p)),
     )
+
+
+def _reweighted_least_squares(system: System, p: float) -> np.ndarray:
+    """An x with Ax = y that nearly minimises Σ (|x|² + δ²)^(p/2), followed as δ falls."""
+    scaled = system.equilibrated()[0]
+    space = row_space(scaled.dense(), scaled.y)
+    rows, adjoint = space.rows, space.rows.conj().T
+    x = adjoint @ space.targets
+    largest = np.abs(x).max()
+    for smoothing in _SMOOTHING:
+        weights = (np.abs(x / largest) ** 2 + smoothing**2) ** (1 - p / 2)
+        x = weights * (adjoint @ np.linalg.solve((rows * weights) @ adjoint, space.targets))
+    return x
