@@ -67,7 +67,9 @@ class _Iteration:
         self._fitted_k, self._motion_k, self._change_k = (problem.zeros() for _ in range(3))
         self.exact()
         self._step_per_lam = _INNER_STEP / (self.typical_density**0.85 * self._density.max() ** 0.15)
+        self._step_per_lam *= float(self._spectrum.mean()) ** (1 / 3)  # differences need a longer one
         self.inner = Splitting(problem, self._fit, self.x.copy(), 1.0)
+        self._rises, self._objective = 0, math.inf
         self._scale, self._acceleration, self._momentum = 1.0, 1.0, 0.0
 
     def _fit(self, x: np.ndarray, _step: float, _newest: float) -> None:
@@ -101,7 +103,11 @@ class _Iteration:
         self._scale = max(
             _SHRINK * self._scale, _MARGIN * curvature / (inner(step_k, weighted_k) or math.inf), 0.1
         )
-        before = 1.0 if inner(motion_k, weighted_k) < 0 else self._acceleration  # restart after an overshoot
+        objective = self.power / 2 + lam * penalty
+        self._rises = self._rises + 1 if objective > self._objective else 0
+        self._objective = objective
+        # Restart after an overshoot, or once momentum only keeps the proximal step's error going.
+        before = 1.0 if inner(motion_k, weighted_k) < 0 or self._rises > 1 else self._acceleration
         self._acceleration = (1 + math.sqrt(1 + 4 * before**2)) / 2
         self._momentum, self._motion_k, self._change_k = (before - 1) / self._acceleration, motion_k, change_k
         self.x[...], self._x_k[...] = self.inner.x, self._fitted_k
