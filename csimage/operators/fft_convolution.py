@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from csimage.operators.fft_codelets import ELEMENT, LINES
-from csimage.operators.fft_plans import NOTHING, in_tiles, plan
+from csimage.operators.fft_plans import NOTHING, in_tiles, layout, plan
 from csimage.simd import aligned_zeros
+from csimage.threads import parallel_map
 
 _ROW_SLACK = 8  # rows whose length is a power of two share a few cache sets, and this spreads them
 _MOST_KEPT = 5 * 2**20  # values of scratch space that a thread may hold between calls: fresh pages are slow
@@ -51,11 +52,14 @@ class TiledConvolution:
 
     def tiled_maps(self, maps: np.ndarray) -> np.ndarray:
         """(coil, …) maps as `apply` takes them. They depend only on the last of `axes`."""
-        for coil, each in enumerate(maps):
-            tiles = in_tiles(each, self.axes[-1])
-            if coil == 0:
-                elements = aligned_zeros((len(tiles), len(maps), tiles.shape[1], 2, LINES), np.float32)
-            elements[:, coil, :, 0], elements[:, coil, :, 1] = tiles.real, tiles.imag
+        length, tiles = self._shape[self.axes[-1]], layout(maps.shape, self.axes[-1])[2]
+        elements = aligned_zeros((tiles, len(maps), length, 2, LINES), np.float32)
+
+        def fill(coil: int) -> None:
+            values = in_tiles(maps[coil], self.axes[-1])
+            elements[:, coil, :, 0], elements[:, coil, :, 1] = values.real, values.imag
+
+        parallel_map(fill, range(len(maps)))
         return elements
 
     def sample_places(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -46,7 +46,7 @@ def _tile() -> np.ndarray:
 
 
 @lru_cache(256)
-def _layout(shape: tuple[int, ...], axis: int) -> tuple[int, int, int]:
+def layout(shape: tuple[int, ...], axis: int) -> tuple[int, int, int]:
     """The blocks, columns and tiles of one coil of a (coil, …) array."""
     blocks, columns = math.prod(shape[1:axis]), math.prod(shape[axis:][1:])
     return blocks, columns, -(-blocks // LINES) if columns == 1 else blocks * -(-columns // LINES)
@@ -88,7 +88,7 @@ class Plan:
         samples: np.ndarray = NOTHING, slots: np.ndarray = _NO_SLOTS,
     ) -> float:  # fmt: skip
         """`transform_lines` on contiguous (coil, …) arrays, along a negative axis. Returns any misfit."""
-        blocks, columns, tiles = _layout(source.shape, axis)
+        blocks, columns, tiles = layout(source.shape, axis)
         powers = np.empty(tiles, np.float32) if samples.size else NOTHING
         places = self._convolved if spectrum.size else self._inverse if inverse else self._forward
         arguments = (

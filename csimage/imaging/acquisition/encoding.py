@@ -95,10 +95,13 @@ class Encoding(Operator):
     def pack(self, kspace: np.ndarray) -> np.ndarray:
         """The scan's (coil, …) k-space as this operator's output."""
         out = np.empty((len(kspace), self.output_shape[1]), kspace.dtype)
-        for coil, values in zip(out, kspace, strict=True):
-            frames = values.reshape(len(self.samplers), -1)
+
+        def pack_coil(coil: int) -> None:
+            frames = kspace[coil].reshape(len(self.samplers), -1)
             for sampler, span, frame in zip(self.samplers, self.spans, frames, strict=True):
-                coil[span] = sampler.pack(frame)
+                out[coil, span] = sampler.pack(frame)
+
+        parallel_map(pack_coil, range(len(kspace)))
         return out
 
     def through_coils(
