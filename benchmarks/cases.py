@@ -1,7 +1,7 @@
 """The scans that image quality is measured on, sampled at random and as scanners sample.
 
 The constants of `auto` were chosen on the DEVELOPMENT lists. The REPORTED lists share no subject with them
-but the bottle, whose wrapped case set when a second set of maps is used; the others all need only one.
+but the bottle: its wrapped case decided when a second set of maps is used.
 """
 
 from collections.abc import Callable
@@ -136,6 +136,11 @@ PROTOCOL_DEVELOPMENT = _development(
     _eight("every", 3, 0.04, center=24),
     _eight("poisson", 4, center=0),
     _eight("every", 2, center=4),
+    _eight("every", 3, center=5),
+    _eight("uniform", 3, center=0),
+    _small_brain("every", 3, 0.005, 8, center=3),
+    _small_brain("every", 2, 0.12, 8, center=24),
+    _small_camera("every", 2, 0.05, 4, center=24),
     _sagittal("every", 1, partial=5 / 8),
     _sagittal("every", 1, partial=6 / 8, echo=True),
     _abdomen("every", 1, partial=5 / 8),

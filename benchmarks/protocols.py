@@ -1,14 +1,11 @@
-"""`auto` on sampling as scanners do it, against the best of GRAPPA, POCS and BART for every case.
-
-`python -m benchmarks.protocols` prints the development cases instead, on which constants are chosen.
-"""
+"""`auto` on sampling as scanners do it, against the best of GRAPPA, POCS and BART for every case."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.cases import PROTOCOL_DEVELOPMENT, PROTOCOL_REPORTED, Case
+from benchmarks.cases import PROTOCOL_REPORTED, Case
 from benchmarks.harness import heading, report
 from benchmarks.quality import leads
 from benchmarks.sources import DATA
@@ -25,7 +22,3 @@ def main(cases: Sequence[Case] = PROTOCOL_REPORTED) -> None:
     report("mean dB above the best rival", over_best.mean(), at_least=2)
     report("median dB above the best rival", np.median(over_best))
     report("least dB above the best rival", over_best.min(), at_least=-0.3)
-
-
-if __name__ == "__main__":
-    main(PROTOCOL_DEVELOPMENT)

@@ -15,7 +15,7 @@ from benchmarks.sources import DATA
 
 def leads(cases: Sequence[Case], rivals: Mapping[str, Callable[[cs.Scan], peers.Best]]) -> np.ndarray:
     """Print a table of PSNRs, and return `auto`'s (case, rival) lead in dB."""
-    print(f"{'':<64}{''.join(f'{name:>9}' for name in ('auto', *rivals))}   the best rival's settings")
+    print(f"{'':<72}{''.join(f'{name:>9}' for name in ('auto', *rivals))}   the best rival's settings")
     rows = []
     for case in cases:
         scan = case.scan()
@@ -24,7 +24,7 @@ def leads(cases: Sequence[Case], rivals: Mapping[str, Callable[[cs.Scan], peers.
         theirs = [peers.tuned(rival, scan) for rival in rivals.values()]
         scores = np.array([ours, *(psnr for psnr, _ in theirs)])
         cells = "".join(f"{psnr:>9.2f}" if np.isfinite(psnr) else f"{'':>9}" for psnr in scores)
-        print(f"{case.label:<64}{cells}   {max(theirs)[1]}", flush=True)
+        print(f"{case.label:<72}{cells}   {max(theirs)[1]}", flush=True)
         rows.append(ours - scores[1:])
     return np.array(rows)
 

@@ -1,6 +1,6 @@
 """The iteration: a step toward the data, then a denoiser whose threshold falls to the level of the noise.
 
-Images here peak at about 1. The constants were chosen on the development cases of the quality benchmarks.
+Images here peak at about 1. The constants were chosen with benchmarks/constants.py.
 """
 
 import math

@@ -72,16 +72,16 @@ class CoilArray:
         if found is None:
             centre, known = acquisition.calibration(kspace)
             found = find_maps(centre, known, noise)
-            fills = complete and _needs_completion(found, centre, known) and can_complete(known)
-            if fills:
-                found = find_maps(*completed(centre, known), noise)
+            if complete and _needs_completion(found, centre, known) and can_complete(known):
+                from_filled = find_maps(*completed(centre, known), noise)
+                found, fills = from_filled or found, from_filled is not None
         choices: dict[str, Any] = {
             "whitened": compression.whitened,
             "virtual_coils": len(kspace),
             "map_sets": 0,
         }
         if found is None:
-            reason = _NO_SIGNAL if fills or (known.ndim == 2 and has_room(centre, known)) else _NO_ROOM
+            reason = _NO_SIGNAL if known.ndim == 2 and has_room(centre, known) else _NO_ROOM
             return cls(kspace, None, noise, compression, choices, warnings=(reason,) if kspace.any() else ())
         found = Calibration(found.maps[:sets], found.size)
         choices |= {"map_sets": len(found.maps), "calibration": list(found.size)}
