@@ -75,6 +75,7 @@ def _spacing(geometry: Geometry | None) -> tuple[float, ...] | None:
 
 def _tell(source: str, facts: dict[str, Any]) -> None:
     is_image, many = facts["domain"] == "image", facts["slices"] > 1
+    member = "frame" if facts["frames"] == facts["slices"] else "slice"
     axes = ", ".join(f"{name} {size}" for name, size in facts["stack"].items())
     lines = {
         "Format": facts["format"] + (f", {facts['files']} files" if facts["files"] > 1 else ""),
@@ -85,7 +86,7 @@ def _tell(source: str, facts: dict[str, Any]) -> None:
         "Spacing": facts["spacing"]
         and " × ".join(f"{mm:.4g}" for mm in facts["spacing"]) + " mm (slice, y, x)",
         "Sampling": not is_image
-        and report.sampling(facts, is_full=facts["fully_sampled"]) + f" in slice {facts['slice']}" * many,
+        and report.sampling(facts, is_full=facts["fully_sampled"]) + f" in {member} {facts['slice']}" * many,
         "Readouts": facts["readout"] and f"along {facts['readout']}",
         "Frame time": facts["frame_time"] and f"{facts['frame_time']:.4g} s",
         "Coupled along": " and ".join(filter(None, (facts["time_axis"], facts["depth_axis"]))),

@@ -11,6 +11,7 @@ examples:
   csimage reconstruct photo.png --mask lines --accel 3 --method tv -o out.npy"""
 
 import argparse
+import os
 
 from csimage import data
 from csimage.cli import flags, outputs, printing, report
@@ -56,6 +57,8 @@ def command(args: argparse.Namespace) -> None:
     record = records.record(finished)
     record["warnings"] += flags.ignored(args, [job.options.method])
     record["warnings"] += flags.idle(args, finished.shown_scan, has_mask=record["mask"] is not None)
+    if args.output is not None and error_map is None and os.path.isfile(left := error_map_path(args.output)):  # noqa: PTH113
+        record["warnings"].append(f"{left} is left from an earlier run, and is not this image's error")
     if args.json:
         files = {"output": args.output, "error_map": error_map, "figure": args.figure}
         printing.print_json("reconstruct", record | files)

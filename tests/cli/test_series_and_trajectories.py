@@ -206,6 +206,7 @@ def test_the_likely_error_is_written_beside_the_image(csimage, head):
     assert csimage(f"{line} b.NII.gz --json").json["error_map"] == "b.error.NII.gz"
     assert cs.load("b.error.NII.gz").image_shape == head.shape
 
+    assert "a.error.npy is left" in csimage("reconstruct head.npy --method l2 -o a.npy --force").err
     Path("a.npy").unlink()
     assert "a.error.npy" in csimage(f"{line} a.npy").complaint and not Path("a.npy").exists()
     assert "is an input" in csimage("reconstruct a.error.npy --estimate-error -o a.npy --force").complaint
