@@ -62,7 +62,7 @@ plugins:
           options:
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
             docstring_section_style: list
-            extensions: [docs/hooks.py:SharedEntries]
+            extensions: [docs/hooks.py]
             filters: ["!^_"]
             group_by_category: false
             heading_level: 2

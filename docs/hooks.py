@@ -1,4 +1,4 @@
-"""Two of our habits of writing that MkDocs has to be taught."""
+"""Our habits of writing that MkDocs has to be taught."""
 
 import re
 from typing import Any
@@ -22,7 +22,17 @@ class SharedEntries(griffe.Extension):
 
 
 def _joined(names: re.Match[str]) -> str:
-    return names[0].replace(", ", ",\N{NO-BREAK SPACE}")
+    return names[0][:-1].replace(", ", ",\N{NO-BREAK SPACE}") + " ():"  # one name, with no type
+
+
+class OptionDefaults(griffe.Extension):
+    """The reference gives the value of a default such as `Options.tol`, and not its name."""
+
+    def on_package(self, *, pkg: griffe.Module, **_: Any) -> None:
+        options = pkg["imaging.options.Options"]
+        for parameter in pkg["imaging.reconstruction.reconstruct"].parameters:
+            if str(parameter.default).startswith("Options."):
+                parameter.default = options[parameter.default.canonical_name].value
 
 
 class PlainShapes(Extension):
