@@ -6,10 +6,13 @@ PLANE = (-2, -1)
 
 
 def fft_in_place(array: np.ndarray, axes: tuple[int, ...] = PLANE, *, inverse: bool = False) -> np.ndarray:
-    """Transform a complex array where it lies, with the zero frequency at index 0, and return it."""
+    """Transform a complex array where it lies, with the zero frequency at index 0, and return it.
+
+    Our own FFT takes single precision in most shapes, and SciPy's the rest.
+    """
     if not axes:
         return array
-    if array.dtype == np.complex64 and array.flags.c_contiguous:
+    if array.dtype == np.complex64 and array.flags.carray:  # contiguous, aligned and writable
         from csimage.operators import fft_plans
 
         if fft_plans.suits(array.shape, axes):

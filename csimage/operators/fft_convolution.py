@@ -2,6 +2,7 @@
 
 import math
 import threading
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -93,29 +94,21 @@ class TiledConvolution:
         """
         first, *others = self.axes
         coils, maps = maps.shape[1] if maps.size else 1, maps.ravel()
+        convolve = partial(self._plan.run, axis=first, coils=coils, spectrum=self._spectrum, **data)
         if not others:
-            return self._plan.run(
-                image[None],
-                out[None],
-                first,
-                coils,
-                spread=maps,
-                combine=maps,
-                spectrum=self._spectrum,
-                **data,
-            )
-        stages = [image[None]]
+            return convolve(image[None], out[None], spread=maps, combine=maps)
+        stages, maps_along = [image[None]], dict.fromkeys(others, NOTHING) | {others[-1]: maps}
         for axis in reversed(others):
             shape = (coils, *self._stage_shape(axis))
-            is_outer = len(stages) == 1
-            stages.append(stages[-1] if not is_outer and stages[-1].shape == shape else _scratch(shape, axis))
-            stages[-1][..., self._padded[-1] :] = 0
-            plan(self._padded[axis]).run(
-                stages[-2], stages[-1], axis, coils, spread=maps if is_outer else NOTHING
-            )
-        misfit = self._plan.run(stages[-1], stages[-1], first, coils, spectrum=self._spectrum, **data)
+            in_place = len(stages) > 1 and stages[-1].shape == shape
+            stages.append(stages[-1] if in_place else _scratch(shape, axis))
+            stages[-1][..., self._padded[-1] :] = 0  # a NaN left in the slack would reach the misfit
+            plan(self._padded[axis]).run(stages[-2], stages[-1], axis, coils, spread=maps_along[axis])
+        misfit = convolve(stages[-1], stages[-1])
         stages[0] = out[None]
         for axis in others:
-            combine = maps if axis == others[-1] else NOTHING
-            plan(self._padded[axis]).run(stages.pop(), stages[-1], axis, coils, inverse=True, combine=combine)
+            source = stages.pop()
+            plan(self._padded[axis]).run(
+                source, stages[-1], axis, coils, inverse=True, combine=maps_along[axis]
+            )
         return misfit

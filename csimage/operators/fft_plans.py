@@ -12,8 +12,8 @@ from csimage.operators.fft_kernels import COLUMN_OF_LANE, transform_lines
 from csimage.simd import aligned_zeros, floats
 from csimage.threads import parallel_map, thread_count
 
-# Beyond these SciPy is as fast: a tile outgrows the cache, and an odd factor costs in proportion to its size.
-_LONGEST, _LARGEST_ODD_FACTOR = 4096, 255
+# A longer tile outgrows the cache. An odd factor costs in proportion to its size, and SciPy catches up.
+_LONGEST, _LARGEST_ODD_FACTOR = 4096, 199
 _CACHED_VALUES = 2**16  # a stack goes through all its axes this much at a time
 _WORTH_THREADS = 2**17  # values in one call, below which waking a thread takes longer than it saves
 NOTHING, _NO_SLOTS = np.zeros(0, np.float32), np.zeros(0, np.int32)

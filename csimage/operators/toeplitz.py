@@ -35,7 +35,8 @@ class Convolution:
 
     def convolve(self, image: np.ndarray) -> None:
         """In place, on one complex image. Lines that hold only padding are not transformed."""
-        if image.dtype == np.complex64 and image.flags.c_contiguous and self.tiled:
+        assert image.shape == self.shape
+        if image.dtype == np.complex64 and image.flags.carray and self.tiled:
             self.tiled.apply(image, image)
             return
         inside = tuple(slice(n) for n in self.shape)
