@@ -54,13 +54,16 @@ class _Iteration:
     """FISTA on ½‖Ax − y‖² + λ·P(x). Names that end in `_k` are in the basis of the metric.
 
     Attributes:
-        descent_k: Aᴴ(y − Ax), kept up by increments, whose errors are small because they are.
+        descent_k: Aᴴ(y − Ax), kept up by increments, so that the fast AᴴA errs only in proportion to those.
         power: ‖y − Ax‖², likewise.
     """
 
     def __init__(self, problem: Problem, basis: Gram) -> None:
         self._problem, self._basis, self._spectrum = problem, basis, basis.spectrum()
         self._density = sampling_density(problem.operator)
+        if problem.real:  # only a symmetric multiplier keeps an image real
+            axes = problem.operator._off_grid_axes()
+            self._density = np.maximum(self._density, np.roll(np.flip(self._density, axes), 1, axes))
         self.typical_density = float(np.median(self._density))
         self.x = gridded(problem)
         self._x_k = basis.transform(self.x.copy())
@@ -73,13 +76,14 @@ class _Iteration:
         self._scale, self._acceleration, self._momentum = 1.0, 1.0, 0.0
 
     def _fit(self, x: np.ndarray, _step: float, _newest: float) -> None:
+        """The inner iteration's data fit, where the data term is the metric's distance from the target."""
         np.multiply(self._basis.transform(x), self._gain, out=self._fitted_k)
         self._fitted_k += self._offset_k
         x[...] = self._fitted_k
         self._basis.transform(x, inverse=True)
 
     def step(self, lam: float) -> float:
-        """Returns P(x)."""
+        """One proximal gradient step from the extrapolated point. Returns P(x)."""
         metric, start_k = self._scale * self._density, self._x_k + self._momentum * self._motion_k
         target_k = metric * start_k
         target_k += self.descent_k
@@ -97,23 +101,34 @@ class _Iteration:
         self.power -= 2 * inner(motion_k, self.descent_k) + inner(motion_k, change_k)
         self.descent_k += change_k
 
-        step_k = np.subtract(self._fitted_k, start_k, out=start_k)
+        self._adapt(
+            np.subtract(self._fitted_k, start_k, out=start_k),
+            motion_k,
+            change_k,
+            self.power / 2 + lam * penalty,
+        )
+        self._motion_k, self._change_k = motion_k, change_k
+        self.x[...], self._x_k[...] = self.inner.x, self._fitted_k
+        return penalty
+
+    def _adapt(
+        self, step_k: np.ndarray, motion_k: np.ndarray, change_k: np.ndarray, objective: float
+    ) -> None:
+        """Set the metric's scale and the momentum. The step is the motion less its extrapolation."""
         weighted_k = self._density * step_k
         curvature = self._momentum * inner(step_k, self._change_k) - inner(step_k, change_k)
         self._scale = max(
             _SHRINK * self._scale, _MARGIN * curvature / (inner(step_k, weighted_k) or math.inf), 0.1
         )
-        objective = self.power / 2 + lam * penalty
         self._rises = self._rises + 1 if objective > self._objective else 0
         self._objective = objective
         # Restart after an overshoot, or once momentum only keeps the proximal step's error going.
         before = 1.0 if inner(motion_k, weighted_k) < 0 or self._rises > 1 else self._acceleration
         self._acceleration = (1 + math.sqrt(1 + 4 * before**2)) / 2
-        self._momentum, self._motion_k, self._change_k = (before - 1) / self._acceleration, motion_k, change_k
-        self.x[...], self._x_k[...] = self.inner.x, self._fitted_k
-        return penalty
+        self._momentum = (before - 1) / self._acceleration
 
     def descent(self) -> np.ndarray:
+        """The running Aᴴ(y − Ax), as an image."""
         return self._basis.transform(self.descent_k.copy(), inverse=True)
 
     def exact(self) -> tuple[np.ndarray, np.ndarray]:
@@ -139,7 +154,7 @@ class _WeightSearch:
         self.is_stuck = False
 
     def next_lam(self, lam: float, residual: float, penalty: float, dual_norm: float) -> float:
-        """λ changes only once the misfit has settled, and the run is near the optimum for the present one."""
+        """λ changes only once the misfit has settled, and either the run is near its optimum or ε is far."""
         room = min(0.01 * self._epsilon, self._problem.tol / 2 * penalty * lam / residual)
         aim, moved = self._epsilon - room / 2, abs(residual - self._last_residual)
         self._last_residual = residual

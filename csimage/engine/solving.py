@@ -66,12 +66,11 @@ def solve(
     double |= 0 < tol < _FINEST_SINGLE_TOL or solver == "cvxpy"
     dtype = np.result_type(data, np.complex128 if double else np.complex64)
     double |= bool(operator._off_grid_axes())  # a bound needs the exact transform
+    working = np.complex128 if double else np.complex64
     stays_real = data.dtype.kind != "c" and operator.is_real and all(t.transform.is_real for t in terms)
     problem = Problem(
         operator=operator,
-        data=np.divide(data, scale, dtype=complex if double else None).astype(
-            complex if double else np.complex64, "C", copy=False
-        ),
+        data=np.ascontiguousarray(np.asarray(data, complex if double else None) / scale, working),
         terms=tuple(replace(term, weight=term.weight / weight) for term in terms),
         epsilon=given.get("epsilon", 0.0) / scale if lam is None and radius is None else None,
         lam=None if lam is None else given["lam"] * weight / scale,

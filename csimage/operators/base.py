@@ -213,7 +213,9 @@ class Composition(Operator):
         return self.inner._off_grid_axes() or outer
 
     def _density_weights(self) -> np.ndarray | None:
-        return (self.outer if self.outer._off_grid_axes() else self.inner)._density_weights()
+        if self.outer._off_grid_axes() or self.outer.input_shape != self.output_shape:
+            return self.outer._density_weights()
+        return self.inner._density_weights()
 
     def _normal(self, x: np.ndarray) -> np.ndarray:
         return self.inner.adjoint(self.outer._normal(self.inner.forward(x)))

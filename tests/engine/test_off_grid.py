@@ -62,7 +62,9 @@ def test_the_objective_matches_cvxpy(coils, solver, method, form):
 
 
 @pytest.mark.parametrize(
-    "settings", [{"max_iter": 3}, {"max_iter": 22}, {"real": True}, {"tol": 1e-6}], ids=str
+    "settings",
+    [{"max_iter": 3}, {"max_iter": 22}, {"real": True}, {"real": True, "max_iter": 3}, {"tol": 1e-6}],
+    ids=str,
 )
 def test_the_gap_is_true_when_cut_short_real_or_far_finer_than_the_fast_transform(settings):
     operator, matrix, y = experiment(2)
