@@ -94,9 +94,9 @@ class TiledConvolution:
         """
         first, *others = self.axes
         coils, maps = maps.shape[1] if maps.size else 1, maps.ravel()
-        convolve = partial(self._plan.run, axis=first, coils=coils, spectrum=self._spectrum, **data)
+        convolve = partial(self._plan.run, spectrum=self._spectrum, **data)
         if not others:
-            return convolve(image[None], out[None], spread=maps, combine=maps)
+            return convolve(image[None], out[None], first, coils, spread=maps, combine=maps)
         stages, maps_along = [image[None]], dict.fromkeys(others, NOTHING) | {others[-1]: maps}
         for axis in reversed(others):
             shape = (coils, *self._stage_shape(axis))
@@ -104,7 +104,7 @@ class TiledConvolution:
             stages.append(stages[-1] if in_place else _scratch(shape, axis))
             stages[-1][..., self._padded[-1] :] = 0  # a NaN left in the slack would reach the misfit
             plan(self._padded[axis]).run(stages[-2], stages[-1], axis, coils, spread=maps_along[axis])
-        misfit = convolve(stages[-1], stages[-1])
+        misfit = convolve(stages[-1], stages[-1], first, coils)
         stages[0] = out[None]
         for axis in others:
             source = stages.pop()
