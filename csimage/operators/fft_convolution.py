@@ -2,7 +2,6 @@
 
 import math
 import threading
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,15 +51,15 @@ class TiledConvolution:
         return (*self._shape[:axis], *self._padded[axis:-1], self._padded[-1] + self._slack)
 
     def tiled_maps(self, maps: np.ndarray) -> np.ndarray:
-        """(coil, …) maps as `apply` takes them. They depend only on the last of `axes`."""
-        length, tiles = self._shape[self.axes[-1]], layout(maps.shape, self.axes[-1])[2]
-        elements = aligned_zeros((tiles, len(maps), length, 2, LINES), np.float32)
+        """(set, coil, …) maps as `apply` takes them. They depend only on the last of `axes`."""
+        length, tiles = self._shape[self.axes[-1]], layout(maps.shape[1:], self.axes[-1])[2]
+        elements = aligned_zeros((tiles, maps.shape[1], len(maps), length, 2, LINES), np.float32)
 
-        def fill(coil: int) -> None:
-            values = in_tiles(maps[coil], self.axes[-1])
-            elements[:, coil, :, 0], elements[:, coil, :, 1] = values.real, values.imag
+        def fill(at: tuple[int, ...]) -> None:
+            values, part = in_tiles(maps[at], self.axes[-1]), elements[:, at[1], at[0]]
+            part[:, :, 0], part[:, :, 1] = values.real, values.imag
 
-        parallel_map(fill, range(len(maps)))
+        parallel_map(fill, np.ndindex(maps.shape[:2]))
         return elements
 
     def sample_places(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -86,26 +85,26 @@ class TiledConvolution:
             row[places], row[LINES:][places] = values.real, values.imag
         return tiled.ravel()
 
-    def apply(self, image: np.ndarray, out: np.ndarray, maps: np.ndarray = NOTHING, **data: Any) -> float:
-        """Convolve the image as each coil sees it, and combine the coils into `out`, which may be the image.
+    def apply(self, images: np.ndarray, out: np.ndarray, maps: np.ndarray = NOTHING, **data: Any) -> float:
+        """Convolve (set, …) images as each coil sees them, and combine the coils into `out`, or in place.
 
         Given `samples` and their `slots`, the spectrum is a mask, and what goes back is the samples' excess
-        over the image's. Its norm is returned.
+        over the coils'. Its norm is returned.
         """
         first, *others = self.axes
         coils, maps = maps.shape[1] if maps.size else 1, maps.ravel()
-        convolve = partial(self._plan.run, spectrum=self._spectrum, **data)
+        data["spectrum"] = self._spectrum
         if not others:
-            return convolve(image[None], out[None], first, coils, spread=maps, combine=maps)
-        stages, maps_along = [image[None]], dict.fromkeys(others, NOTHING) | {others[-1]: maps}
+            return self._plan.run(images, out, first, coils, spread=maps, combine=maps, **data)
+        stages, maps_along = [images], dict.fromkeys(others, NOTHING) | {others[-1]: maps}
         for axis in reversed(others):
             shape = (coils, *self._stage_shape(axis))
             in_place = len(stages) > 1 and stages[-1].shape == shape
             stages.append(stages[-1] if in_place else _scratch(shape, axis))
             stages[-1][..., self._padded[-1] :] = 0  # a NaN left in the slack would reach the misfit
             plan(self._padded[axis]).run(stages[-2], stages[-1], axis, coils, spread=maps_along[axis])
-        misfit = convolve(stages[-1], stages[-1], first, coils)
-        stages[0] = out[None]
+        misfit = self._plan.run(stages[-1], stages[-1], first, coils, **data)
+        stages[0] = out
         for axis in others:
             source = stages.pop()
             plan(self._padded[axis]).run(

@@ -63,7 +63,8 @@ def _product(a: Any, b: Any, sign: float) -> Any:
 
 @kernel
 def transform_lines(
-    source: np.ndarray, target: np.ndarray, coils: int, blocks: int, columns: int, scale: float,
+    source: np.ndarray, target: np.ndarray, coils: int, blocks: int, columns: int,
+    sets_read: int, sets_written: int, scale: float,
     spread: np.ndarray, combine: np.ndarray, spectrum: np.ndarray, samples: np.ndarray, slots: np.ndarray,
     powers: np.ndarray, passes: np.ndarray, twiddles: np.ndarray, places: np.ndarray,
     tile: np.ndarray, first_tile: int, last_tile: int,
@@ -74,26 +75,27 @@ def transform_lines(
     pass's radix, span and first twiddle, and `places` where in the tile each output ends up.
 
     The following are in the order of the tiles, and do nothing if empty:
-        spread: maps that make each coil of a source that has no coil axis.
-        combine: maps whose conjugates sum the coils into a target that has none.
+        spread: maps that make each coil of a source that has `sets_read` images in place of coils.
+        combine: maps whose conjugates sum the coils into a target of `sets_written` images.
         spectrum: LINES real factors for each element. After them the tile is transformed back.
         samples: each coil's. The spectrum multiplies their excess over the tile, whose squared norm goes
             into `powers`. `slots` says where each element's lie.
     """
     length, size, stride = places.size, places.size * ELEMENT, 2 * columns
-    source_block = source.size // (blocks if spread.size else coils * blocks)
-    target_block = target.size // (blocks if combine.size else coils * blocks)
+    source_block = source.size // ((sets_read if spread.size else coils) * blocks)
+    target_block = target.size // ((sets_written if combine.size else coils) * blocks)
     read, written = min(source_block // stride, length), min(target_block // stride, length)
     lines = blocks if columns == 1 else columns
     tiles_in_block, pass_count = (lines + LINES - 1) // LINES, len(passes)
     image_at = size + passes[pass_count - 1, 0] * ELEMENT
-    sum_at = image_at + read * ELEMENT
+    sum_at = image_at + sets_read * read * ELEMENT
     for number in range(first_tile, last_tile):
         block, line = number // tiles_in_block, number % tiles_in_block * LINES
         left, power = 2 * (lines - line), splat(tile, 0.0)
         for coil in range(coils):
-            if coil == 0 or not spread.size:
-                start, into = (coil * blocks + block) * source_block, image_at if spread.size else 0
+            for layer in range(sets_read if coil == 0 or not spread.size else 0):
+                start = ((coil + layer) * blocks + block) * source_block
+                into = image_at + layer * read * ELEMENT if spread.size else 0
                 if columns == 1:
                     rows = _row_starts(line, lines, source_block)
                     for pair in range(0, read, 2):
@@ -103,11 +105,12 @@ def transform_lines(
                     for j in range(read):
                         value = load(source, start + j * stride + 2 * line, left)
                         store(tile, into + j * ELEMENT, ELEMENT, _split(value, value))
-            if spread.size:
-                for j in range(read):
-                    factor = load(spread, ((number * coils + coil) * read + j) * ELEMENT, ELEMENT)
-                    value = load(tile, image_at + j * ELEMENT, ELEMENT)
-                    store(tile, j * ELEMENT, ELEMENT, _product(factor, value, 1.0))
+            for layer in range(sets_read if spread.size else 0):
+                maps = ((number * coils + coil) * sets_read + layer) * read * ELEMENT
+                for at in range(0, read * ELEMENT, ELEMENT):
+                    value = load(tile, image_at + layer * read * ELEMENT + at, ELEMENT)
+                    value = _product(load(spread, maps + at, ELEMENT), value, 1.0)
+                    store(tile, at, ELEMENT, value + load(tile, at, ELEMENT) if layer else value)
             for j in range(read, length):
                 store(tile, j * ELEMENT, ELEMENT, splat(tile, 0.0))
 
@@ -131,24 +134,31 @@ def transform_lines(
                 else:
                     butterflies(tile, twiddles, radix, step >= pass_count, size, span, first)
 
-            if combine.size:
+            for layer in range(sets_written if combine.size else 0):
+                maps = ((number * coils + coil) * sets_written + layer) * written * ELEMENT
                 for j in range(written):
-                    factor = load(combine, ((number * coils + coil) * written + j) * ELEMENT, ELEMENT)
+                    factor, at = load(combine, maps + j * ELEMENT, ELEMENT), (layer * written + j) * ELEMENT
                     value = _product(factor, load(tile, places[j], ELEMENT), -1.0)
-                    if coil:
-                        value += load(tile, sum_at + j * ELEMENT, ELEMENT)
-                    store(tile, sum_at + j * ELEMENT if coil < coils - 1 else places[j], ELEMENT, value)
-            if coil == coils - 1 or not combine.size:
-                start = (block if combine.size else coil * blocks + block) * target_block
+                    store(
+                        tile,
+                        sum_at + at,
+                        ELEMENT,
+                        value + load(tile, sum_at + at, ELEMENT) if coil else value,
+                    )
+            for layer in range(sets_written if coil == coils - 1 or not combine.size else 0):
+                start = ((layer if combine.size else coil) * blocks + block) * target_block
+                sums = sum_at + layer * written * ELEMENT
                 if columns == 1:
                     rows = _row_starts(line, lines, target_block)
                     for pair in range(0, written, 2):
                         j = min(pair, written - 2)
                         here, after = places[np.uintp(j)], places[np.uintp(j + 1)]
+                        if combine.size:
+                            here, after = sums + j * ELEMENT, sums + (j + 1) * ELEMENT
                         write_rows(target, rows, start + 2 * j, tile, here, after, scale)
                 else:
                     for j in range(written):
-                        value = scale * load(tile, places[j], ELEMENT)
+                        value = scale * load(tile, sums + j * ELEMENT if combine.size else places[j], ELEMENT)
                         store(target, start + j * stride + 2 * line, left, _interleaved(value, value))
         if samples.size:
             powers[number] = total(power)

@@ -16,6 +16,7 @@ from csimage.threads import parallel_map, thread_count
 _LONGEST, _LARGEST_ODD_FACTOR = 4096, 199
 _CACHED_VALUES = 2**16  # a stack goes through all its axes this much at a time
 _WORTH_THREADS = 2**17  # values in one call, below which waking a thread takes longer than it saves
+MOST_SETS = 2  # of coil maps: each has an image and a sum beside the tile
 NOTHING, _NO_SLOTS = np.zeros(0, np.float32), np.zeros(0, np.int32)
 _thread = threading.local()
 
@@ -41,7 +42,9 @@ def suits(shape: tuple[int, ...], axes: tuple[int, ...]) -> bool:
 
 def _tile() -> np.ndarray:
     if not hasattr(_thread, "tile"):
-        _thread.tile = aligned_zeros([(3 * _LONGEST + _LARGEST_ODD_FACTOR) * ELEMENT], np.float32)
+        _thread.tile = aligned_zeros(
+            [((1 + 2 * MOST_SETS) * _LONGEST + _LARGEST_ODD_FACTOR) * ELEMENT], np.float32
+        )
     return _thread.tile
 
 
@@ -87,12 +90,13 @@ class Plan:
         spread: np.ndarray = NOTHING, combine: np.ndarray = NOTHING, spectrum: np.ndarray = NOTHING,
         samples: np.ndarray = NOTHING, slots: np.ndarray = _NO_SLOTS,
     ) -> float:  # fmt: skip
-        """`transform_lines` on contiguous (coil, …) arrays, along a negative axis. Returns any misfit."""
+        """`transform_lines` on contiguous (coil or set, …) arrays, on a negative axis. Returns any misfit."""
         blocks, columns, tiles = layout(source.shape, axis)
         powers = np.empty(tiles, np.float32) if samples.size else NOTHING
         places = self._convolved if spectrum.size else self._inverse if inverse else self._forward
         arguments = (
             source.ravel().view(np.float32), target.ravel().view(np.float32), coils, blocks, columns,
+            len(source) if spread.size else 1, len(target) if combine.size else 1,
             self._length ** (-1.0 if spectrum.size else -0.5),
             spread, combine, spectrum, samples, slots, powers, *self._tables, places,
         )  # fmt: skip

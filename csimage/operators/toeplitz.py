@@ -37,7 +37,7 @@ class Convolution:
         """In place, on one complex image. Lines that hold only padding are not transformed."""
         assert image.shape == self.shape
         if image.dtype == np.complex64 and image.flags.carray and self.tiled:
-            self.tiled.apply(image, image)
+            self.tiled.apply(image[None], image[None])
             return
         inside = tuple(slice(n) for n in self.shape)
         padded = image if self._padded == self.shape else np.zeros(self._padded, image.dtype)

@@ -24,7 +24,7 @@ def masked_problem(rng, axes, shape, drawn, coils, sets=1):
     return scan, maps, scan.acquisition.data_term(maps, kspace), noise(rng, (sets, *shape))
 
 
-@pytest.mark.parametrize(("coils", "sets"), [(1, 1), (3, 1), (3, 2)])
+@pytest.mark.parametrize(("coils", "sets"), [(1, 1), (3, 1), (3, 2), (4, 3)])
 @pytest.mark.parametrize(
     ("axes", "shape", "drawn"),
     [

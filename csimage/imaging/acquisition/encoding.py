@@ -14,6 +14,7 @@ from csimage.engine.problem import inner
 from csimage.imaging.acquisition import kernels
 from csimage.operators import Operator
 from csimage.operators.fft_convolution import TiledConvolution
+from csimage.operators.fft_plans import MOST_SETS
 from csimage.operators.toeplitz import Convolution
 from csimage.simd import aligned_zeros, floats
 from csimage.threads import parallel_map, serial
@@ -196,7 +197,7 @@ class Encoding(Operator):
         The maps are applied inside the FFT. None, with nothing written, where that cannot be done.
         """
         sets, coils = self.maps.shape[:2]
-        if sets > 1 or out.dtype != np.complex64 or not all(data):
+        if sets > MOST_SETS or out.dtype != np.complex64 or not all(data):
             return None
         if weighted not in self._tiled:
             self._tiled[weighted] = parallel_map(
@@ -208,13 +209,18 @@ class Encoding(Operator):
             return None
         for normal in normals:
             if normal.axes[-1] not in self._tiled_maps:
-                self._tiled_maps[normal.axes[-1]] = normal.tiled_maps(self.maps[0])
-        by_frame = (-1, *self.maps.shape[2:])
-        images, results = np.ascontiguousarray(x, out.dtype).reshape(by_frame), out.reshape(by_frame)
+                self._tiled_maps[normal.axes[-1]] = normal.tiled_maps(self.maps)
+        by_frame = (sets, -1, *self.maps.shape[2:])
 
         def run(frame: int) -> float:
+            images = np.ascontiguousarray(x.reshape(by_frame)[:, frame], out.dtype)
+            target = out.reshape(by_frame)[:, frame]
+            result = target if target.flags.c_contiguous else np.empty_like(images)
             maps = self._tiled_maps[normals[frame].axes[-1]]
-            return normals[frame].apply(images[frame], results[frame], maps, **(data[frame] if data else {}))
+            distance = normals[frame].apply(images, result, maps, **(data[frame] if data else {}))
+            if result is not target:
+                target[...] = result
+            return distance
 
         return math.hypot(*self._each_frame(run))
 
@@ -266,7 +272,7 @@ class DataTerm:
     @cached_property
     def _tiled_data(self) -> list[dict[str, np.ndarray]]:
         frames = zip(self.encoding.samplers, self.encoding.spans, strict=True)
-        if len(self.encoding.maps) > 1:
+        if len(self.encoding.maps) > MOST_SETS:
             return [{}]
         return [sampler.tiled_samples(self.data[:, span]) for sampler, span in frames]
 
