@@ -55,7 +55,9 @@ def load(
 
     Args:
         slice: the index of the one slice to read, from 0; negative counts from the end.
-        domain, axes, var, series, options: the attributes of `ReadingOptions`.
+        domain, axes, var, series: as the command's reading flags of these names.
+        options: its other reading flags: trajectory, size, fov, readouts_per_frame, trajectory_unit,
+            trajectory_axes, calibration, kspace_origin and image_origin.
 
     Raises:
         InputError: the source cannot be read, or could be read in several ways.

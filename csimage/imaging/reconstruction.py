@@ -49,16 +49,20 @@ def reconstruct(
 
     Args:
         scan: a Scan, a Volume, centred k-space shaped (y, x) or (coil, y, x), or a trajectory's samples.
-        mask: booleans, true where k-space was measured. Without it, exact zeros on the grid count as not.
-        method: "auto" for the best image; "l1", "tv" or "l1+tv" for a certified optimum; "l2" to zero-fill.
-        epsilon: the misfit ‖Ax − y‖₂ allowed, or "auto" to take it from the noise. One coil defaults to 0.
-        lam: minimise ½‖Ax − y‖₂² + lam·penalty instead. Many coils default to a value from the noise.
+        mask: booleans, true where k-space was measured. By default, wherever it is not exactly zero.
+            Off the grid, every sample counts by default.
+        method: "auto" for the best image; "l1", "tv" or "l1+tv" for a certified optimum; "l2" for zero
+            filling, or least squares off the grid.
+        epsilon: the misfit ‖Ax − y‖₂ allowed, or "auto" to take it from the noise. One coil on the grid
+            defaults to 0.
+        lam: minimise ½‖Ax − y‖₂² + lam·penalty instead. Other scans default to a value from the noise.
         tv_weight: the weight of TV in "l1+tv".
         wavelet, levels: an orthonormal PyWavelets name, and how many levels (4 by default).
         strength: above 1, "auto" smooths more; below 1, less.
         real: the image is known to be real.
         tol: stop at this relative duality gap; 0 runs `max_iter` iterations.
-        solver: "auto", "douglas-rachford", "fista", "primal-dual", or "cvxpy" for small problems.
+        solver: "auto", "douglas-rachford", "fista", "preconditioned", "primal-dual", or "cvxpy" for small
+            problems.
         maps: coil sensitivities, ([set,] coil, [z,] y, x). Estimated from the scan by default.
         axes: the order of a k-space array's axes, such as "yxc" or "tcyx": c coil, t time, z, y and x, and s
             for independent slices. The mask and the image of a series or a volume follow the same order.

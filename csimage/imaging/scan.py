@@ -189,7 +189,7 @@ class Scan:
 
     @property
     def acceleration(self) -> float:
-        """Grid points for each that holds a sample. Zero padding does not count."""
+        """All grid points, over those that hold a sample. Zero padding does not count."""
         share = 1 if self.acquired is None else self.acquired.mean()
         return float(round(self.mask.size * share) / np.count_nonzero(self.mask))
 
