@@ -61,6 +61,42 @@ def _product(a: Any, b: Any, sign: float) -> Any:
     return _lower_twice(a, a) * b + _upper_twice(a, a) * _imag_then_real(-sign * b, sign * b)
 
 
+@subroutine
+def _read(
+    source: np.ndarray, start: int, block_size: int, columns: int, line: int, lines: int, count: int,
+    tile: np.ndarray, into: int,
+) -> None:  # fmt: skip
+    """Load `count` elements from the rows, or else the columns, that begin with number `line` of `lines`."""
+    if columns == 1:
+        rows = _row_starts(line, lines, block_size)
+        for pair in range(0, count, 2):
+            j = min(pair, count - 2)
+            read_rows(source, rows, start + 2 * j, tile, into + j * ELEMENT)
+    else:
+        for j in range(count):
+            value = load(source, start + 2 * (j * columns + line), 2 * (lines - line))
+            store(tile, into + j * ELEMENT, ELEMENT, _split(value, value))
+
+
+@subroutine
+def _write(
+    target: np.ndarray, start: int, block_size: int, columns: int, line: int, lines: int, count: int,
+    tile: np.ndarray, places: np.ndarray, sums: int, scale: float,
+) -> None:  # fmt: skip
+    """The reverse of `_read`, from the `places`, or in order from the offset `sums` if that is not 0."""
+    if columns == 1:
+        rows = _row_starts(line, lines, block_size)
+        for pair in range(0, count, 2):
+            j = min(pair, count - 2)
+            here = sums + j * ELEMENT if sums else places[np.uintp(j)]
+            after = here + ELEMENT if sums else places[np.uintp(j + 1)]
+            write_rows(target, rows, start + 2 * j, tile, here, after, scale)
+    else:
+        for j in range(count):
+            value = scale * load(tile, sums + j * ELEMENT if sums else places[j], ELEMENT)
+            store(target, start + 2 * (j * columns + line), 2 * (lines - line), _interleaved(value, value))
+
+
 @kernel
 def transform_lines(
     source: np.ndarray, target: np.ndarray, coils: int, blocks: int, columns: int,
@@ -87,24 +123,17 @@ def transform_lines(
     read, written = min(source_block // stride, length), min(target_block // stride, length)
     lines = blocks if columns == 1 else columns
     tiles_in_block, pass_count = (lines + LINES - 1) // LINES, len(passes)
+    coil_samples = samples.size // coils
     image_at = size + passes[pass_count - 1, 0] * ELEMENT
     sum_at = image_at + sets_read * read * ELEMENT
     for number in range(first_tile, last_tile):
         block, line = number // tiles_in_block, number % tiles_in_block * LINES
-        left, power = 2 * (lines - line), splat(tile, 0.0)
+        power = splat(tile, 0.0)
         for coil in range(coils):
             for layer in range(sets_read if coil == 0 or not spread.size else 0):
                 start = ((coil + layer) * blocks + block) * source_block
                 into = image_at + layer * read * ELEMENT if spread.size else 0
-                if columns == 1:
-                    rows = _row_starts(line, lines, source_block)
-                    for pair in range(0, read, 2):
-                        j = min(pair, read - 2)
-                        read_rows(source, rows, start + 2 * j, tile, into + j * ELEMENT)
-                else:
-                    for j in range(read):
-                        value = load(source, start + j * stride + 2 * line, left)
-                        store(tile, into + j * ELEMENT, ELEMENT, _split(value, value))
+                _read(source, start, source_block, columns, line, lines, read, tile, into)
             for layer in range(sets_read if spread.size else 0):
                 maps = ((number * coils + coil) * sets_read + layer) * read * ELEMENT
                 for at in range(0, read * ELEMENT, ELEMENT):
@@ -121,7 +150,7 @@ def transform_lines(
                         factor = load(spectrum, factors + j * LINES, ELEMENT)
                         factor, value = _lower_twice(factor, factor), load(tile, j * ELEMENT, ELEMENT)
                         if samples.size:
-                            slot = coil * (samples.size // coils) + slots[np.uintp(number * length + j)]
+                            slot = coil * coil_samples + slots[np.uintp(number * length + j)]
                             value = factor * (load(samples, slot, ELEMENT) - value)
                             power += value * value
                         else:
@@ -139,26 +168,12 @@ def transform_lines(
                 for j in range(written):
                     factor, at = load(combine, maps + j * ELEMENT, ELEMENT), (layer * written + j) * ELEMENT
                     value = _product(factor, load(tile, places[j], ELEMENT), -1.0)
-                    store(
-                        tile,
-                        sum_at + at,
-                        ELEMENT,
-                        value + load(tile, sum_at + at, ELEMENT) if coil else value,
-                    )
+                    if coil:
+                        value += load(tile, sum_at + at, ELEMENT)
+                    store(tile, sum_at + at, ELEMENT, value)
             for layer in range(sets_written if coil == coils - 1 or not combine.size else 0):
                 start = ((layer if combine.size else coil) * blocks + block) * target_block
-                sums = sum_at + layer * written * ELEMENT
-                if columns == 1:
-                    rows = _row_starts(line, lines, target_block)
-                    for pair in range(0, written, 2):
-                        j = min(pair, written - 2)
-                        here, after = places[np.uintp(j)], places[np.uintp(j + 1)]
-                        if combine.size:
-                            here, after = sums + j * ELEMENT, sums + (j + 1) * ELEMENT
-                        write_rows(target, rows, start + 2 * j, tile, here, after, scale)
-                else:
-                    for j in range(written):
-                        value = scale * load(tile, sums + j * ELEMENT if combine.size else places[j], ELEMENT)
-                        store(target, start + j * stride + 2 * line, left, _interleaved(value, value))
+                sums = sum_at + layer * written * ELEMENT if combine.size else 0
+                _write(target, start, target_block, columns, line, lines, written, tile, places, sums, scale)
         if samples.size:
             powers[number] = total(power)

@@ -192,7 +192,7 @@ class Encoding(Operator):
     def in_tiles(
         self, x: np.ndarray, out: np.ndarray, *, weighted: bool, data: Sequence[dict[str, np.ndarray]] = ()
     ) -> float | None:
-        """Write AᴴWAx, or Aᴴ(y − Ax) given each frame's `tiled_samples`, and return ‖y − Ax‖.
+        """Write AᴴWAx, or Aᴴ(y − Ax) given each frame's `tiled_samples`, and then return ‖y − Ax‖.
 
         The maps are applied inside the FFT. None, with nothing written, where that cannot be done.
         """
