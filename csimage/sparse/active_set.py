@@ -16,10 +16,12 @@ from csimage.sparse.scaling import EPS, column_lengths, norm, reciprocal_scales
 from csimage.sparse.system import System
 
 # Past these sizes the Gram matrix costs more than the engine's iterations do.
-_MOST_COLUMNS = 2500
+_MOST_COLUMNS = 2500  # half as many if they are complex
+_MOST_OPERATOR_COLUMNS = 400  # an operator's iterations are much cheaper than a matrix's
 _MOST_ENTRIES = 1 << 25
+_LONGEST_OPERATOR_INPUT = 1 << 11  # each column costs a transform of this length
 _FEWEST_ADDED = 48  # columns a round: more saves passes over A, fewer keeps the Gram matrix small
-_FEW_COLUMNS = 128
+_FEW_COLUMNS = 128  # up to this many are all taken in at once, if there are as many rows
 _SWEEPS = 40  # between Newton steps, which cost about as much
 _CURVED_STEPS = 5  # Newton steps in a round for complex entries; real ones need only one
 _RIDGE = 1e-13  # lets Cholesky pass dependent columns; the next step removes its bias
@@ -35,7 +37,7 @@ def solve(
     system: System, form: str, limit: float, *, real: bool, tol: float, max_iter: int
 ) -> Solution | None:
     """The program whose `form` is "lam", "epsilon" or "radius"; None if it is not suited to this method."""
-    if not (limit and tol) or (system.stored is None and math.prod(system.shape) > _MOST_ENTRIES):
+    if not (limit and tol) or (system.stored is None and system.shape[1] > _LONGEST_OPERATOR_INPUT):
         return None
     unit = float(reciprocal_scales(np.abs(system.y).max()))
     state = _WorkingSet(system, unit, real, max_iter)
@@ -79,8 +81,6 @@ class _WorkingSet:
             self._record(form, limit, tol, self.weights, self.y, lam)
             return
         wanted, stalled, settled = limit if form == "lam" else 0.0, 0, True
-        # A few columns, fewer than the rows, can all be taken in at once: the support cannot outgrow the
-        # rows.
         is_narrow = self.system.shape[1] <= min(len(self.y), _FEW_COLUMNS)
         while self.sweeps < self.max_iter and stalled < _PATIENCE and lam > EPS**2 * highest:
             previous = lam
@@ -120,7 +120,11 @@ class _WorkingSet:
         new = np.sort(new[np.argsort(-correlations[new])[:most]])
         if not len(new):
             return False
-        if len(self.indices) + len(new) > min(_MOST_COLUMNS, _MOST_ENTRIES // len(self.y)):
+        room = _MOST_COLUMNS // (1 if self.is_real else 2)
+        room = min(
+            _MOST_OPERATOR_COLUMNS if self.system.stored is None else room, _MOST_ENTRIES // len(self.y)
+        )
+        if len(self.indices) + len(new) > room:
             raise _TooManyColumnsError
         columns = self.system.columns(new)
         lengths = column_lengths(columns)

@@ -10,7 +10,7 @@ from csimage import checks, engine
 from csimage.engine import Solution
 from csimage.engine.solving import SOLVERS
 from csimage.errors import InputError, ReconstructionWarning
-from csimage.sparse import active_set, equality, linear_program
+from csimage.sparse import active_set, equality, finishing, linear_program
 from csimage.sparse.scaling import norm
 from csimage.sparse.system import System
 
@@ -95,6 +95,8 @@ def _with_misfit(system: System, form: str, limit: float, settings: equality.Set
     other = _on_the_engine(system, form, limit, settings)
     if form == "epsilon" and other.converged and other.residual > limit * (1 + _OVERSHOOT):
         other = replace(other, converged=False, stop_reason="rounding")
+    if form == "epsilon" and other.converged:
+        return finishing.with_true_zeros(system, other, limit, settings.tol)
     if found is None or other.converged:
         return other
     return other if other.stop_reason == "max_iter" and (other.gap or 1) < (found.gap or 1) else found

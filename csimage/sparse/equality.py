@@ -126,15 +126,13 @@ def _on_orthonormal_rows(system: System, matrix: np.ndarray, space: RowSpace, se
     # The solver's own residual reaches the other rows through entries of at most 1.
     allowed = max(EXACT, 100 * system.precision) * sizes.max() + 2 * width**0.5 * found.residual / unit
     found = replace(found, solution=x, dual=dual, objective=float(np.abs(x).sum()))
-    if np.abs(matrix @ x - y).max() > max(allowed, 4 * space.error * sizes.max()) and len(space.rows) < len(
-        matrix
-    ):
+    allowed = max(allowed, 4 * space.error * sizes.max())
+    if len(space.rows) < len(matrix) and np.abs(matrix @ x - y).max() > allowed:
         return _failed(found, "infeasible")
-    if drift(sizes) > tolerable or not (
-        space.complete or _other_rows_agree(system, len(space.rows), x, settings.real)
-    ):
-        return _failed(found, "rounding")
-    return found
+    is_stable = drift(sizes) <= tolerable
+    if is_stable and (space.complete or _other_rows_agree(system, len(space.rows), x, settings.real)):
+        return found
+    return _failed(found, "rounding")
 
 
 def _other_rows_agree(system: System, rank: int, x: np.ndarray, real: bool) -> bool:

@@ -1,4 +1,4 @@
-"""From a nearly optimal solution of Ax = y to the exact one.
+"""From a nearly optimal solution of basis pursuit to an exact one, or one with exact zeros.
 
 First-order iterations find the support early and the last digits slowly. Linear algebra on that support gives
 the digits at once. A guess is kept only if weak duality proves it better.
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from csimage.engine import Solution
+from csimage.sparse.scaling import norm
 from csimage.sparse.system import System, least_squares
 
 # Larger limits finish more problems exactly, at a cost that grows as the cube.
@@ -43,6 +44,38 @@ def finished(system: System, approximate: Solution, tol: float) -> Solution:
         if exact.converged or (exact.stop_reason != "infeasible" and (exact.gap or 0) < approximate.gap):
             best = exact
     return best if best.converged else replace(best, stop_reason="max_iter")
+
+
+def with_true_zeros(system: System, found: Solution, epsilon: float, tol: float) -> Solution:
+    """A solution of ‖Ax − y‖ ≤ epsilon without the iteration's tiny entries, if the gap allows."""
+    if found.dual is None or not found.objective:
+        return found
+    x, dual = (
+        found.solution.ravel().astype(system.dtype),
+        found.dual.ravel()[system.rows].astype(system.dtype),
+    )
+    project = np.real if np.isrealobj(found.solution) else np.asarray
+    correlations = project(system.adjoint(dual))
+    # These are the entries that a proximal gradient step of the matching lasso would keep.
+    threshold = epsilon * norm(dual) / norm(correlations) ** 2
+    kept = np.abs(x + threshold * correlations) > threshold * np.abs(correlations).max()
+    x = project(x) * kept
+    # A gradient step on them brings the residual back to epsilon.
+    residual = system.y - system.forward(x)
+    gradient = project(system.adjoint(residual)) * kept
+    change = system.forward(gradient)
+    if not (length := norm(change)):
+        return found
+    along = np.vdot(change, residual).real / length
+    if (discriminant := along**2 + epsilon**2 - norm(residual) ** 2) < 0:
+        return found
+    x = x + (along - np.sqrt(discriminant)) / length * gradient
+    objective = float(np.abs(x).sum())
+    bound = (np.vdot(dual, system.y).real - epsilon * norm(dual)) / np.abs(correlations).max()
+    if (gap := max(0.0, 1 - float(bound) / objective)) > tol:
+        return found
+    solution = x.reshape(found.solution.shape).astype(found.solution.dtype)
+    return replace(found, solution=solution, objective=objective, residual=epsilon, gap=gap)
 
 
 def certified(

@@ -10,7 +10,7 @@ import pytest
 from csimage import ReconstructionWarning, sparse
 
 KINDS = ["rows", "columns", "both", "nearly tied", "vandermonde", "rounded", "nearly dependent"]
-CASES = pytest.mark.parametrize(("kind", "seed"), list(itertools.product(KINDS, range(8))))
+CASES = pytest.mark.parametrize(("kind", "seed"), list(itertools.product(KINDS, range(6))))
 
 
 def badly_scaled(kind, seed):

@@ -163,6 +163,21 @@ def test_noisy_basis_pursuit_has_true_zeros(complex_, real, store):
     assert np.array_equal(found.solution != 0, abs(x.value) > 1e-5)
 
 
+@pytest.mark.parametrize("sparsity", [20, 300])
+def test_a_large_operator_gives_true_zeros_too(sparsity):
+    mask = np.random.default_rng(0).random((64, 64)) < 0.5
+    A, error = PartialFourier(mask), 0.01 * noise(mask.shape) * mask
+    y, epsilon = (
+        A @ sparse.sparse_vector(4096, sparsity, complex=True).reshape(64, 64) + error,
+        np.linalg.norm(error),
+    )
+    found = sparse.basis_pursuit(A, y, epsilon)
+    assert sparsity <= np.count_nonzero(found.solution) < 100 + 6 * sparsity
+    assert np.linalg.norm(A @ found.solution - y) == pytest.approx(epsilon, rel=1e-5)
+    bound = np.vdot(found.dual, y).real - epsilon * np.linalg.norm(found.dual)
+    assert bound / abs(A.H @ found.dual).max() >= (1 - 1.01e-4) * abs(found.solution).sum()
+
+
 def test_reweighting_recovers_more_than_basis_pursuit_and_claims_no_proof():
     assert success_rate(60, 30, 14, 10, 0, p=0.5) >= success_rate(60, 30, 14, 10, 0) + 0.2
     A, y = sparse.gaussian(20, 50), noise(20).real

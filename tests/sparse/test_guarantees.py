@@ -139,7 +139,7 @@ def test_the_optimal_certificate_foretells_recovery_on_200_problems():
         assert optimal.unique == recoveries[-1]
         assert np.allclose((A.T @ optimal.dual)[x != 0], np.sign(x[x != 0]))
         assert optimal.peak <= quick.peak + 1e-7
-        assert quick.unique in (None, optimal.unique)
+        assert quick.unique is (True if quick.peak < 1 else None)
     assert 50 < sum(recoveries) < 150
 
 

@@ -54,7 +54,7 @@ def test_every_solver_attends_to_small_rows(A, x, solver):
 
 @pytest.mark.parametrize("recover", [sparse.basis_pursuit, sparse.omp, sparse.l0_search])
 @pytest.mark.parametrize("store", [np.asarray, scipy.sparse.csr_array, aslinearoperator])
-def test_so_does_every_method_however_the_matrix_is_held(recover, store):
+def test_every_method_attends_to_small_rows_however_the_matrix_is_held(recover, store):
     for A, x in [(powers(12, 20), ENDS), uneven_rows(complex_=True)]:
         assert_recovered(recover(store(A), A @ x), x)
 
