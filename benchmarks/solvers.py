@@ -152,15 +152,11 @@ def iteration_counts() -> None:
 def beyond_one_plane() -> None:
     heading("Seconds to certify 1e-3 off the grid and through time")
     brain, heart = with_phase(sources.sample("brain"), 0), cs.data.sample("heart")
-    spokes, arms = (
-        cs.trajectories.radial(brain.shape, spokes=34),
-        cs.trajectories.spiral(brain.shape, arms=16),
-    )
+    spokes = cs.trajectories.radial(brain.shape, spokes=34)
     lines = cs.masks.make("lines", heart.shape[1:], 6, frames=len(heart))
     scans = {
         "34 spokes, one coil": cs.simulate(brain, trajectory=spokes, noise=0.01),
         "34 spokes, 8 coils": cs.simulate(brain, trajectory=spokes, noise=0.01, coils=8),
-        "16 arms, 4 coils": cs.simulate(brain, trajectory=arms, noise=0.01, coils=4),
         "cine, lines 6×, one coil": cs.simulate(heart, lines, axes="tyx", noise=0.003),
     }
     for name, scan in scans.items():
