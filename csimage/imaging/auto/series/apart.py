@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from csimage.imaging.coupling import frame_of
 from csimage.imaging.result import Callback, Progress, Result
 from csimage.imaging.scan import Scan
 from csimage.operators.fft import to_image
@@ -17,7 +16,13 @@ def separate_planes(scan: Scan) -> list[Scan]:
     if scan.coils > 1:
         return []
     if scan.image_axes.startswith("t"):
-        return [frame_of(scan, index) for index in range(scan.frames)]
+        parts = {name: getattr(scan, name) for name in ("kspace", "mask", "trajectory", "measured")}
+        frames = (
+            {name: part[index] for name, part in parts.items() if part is not None}
+            for index in range(scan.frames)
+        )
+        axes = scan.image_axes[1:]
+        return [replace(scan, image_axes=axes, reference=None, calibration=None, **frame) for frame in frames]
     if scan.trajectory is not None or not (scan.mask == scan.mask[0]).all():
         return []
     return [Scan.from_kspace(plane, scan.mask[0]) for plane in to_image(scan.kspace, (0,))]
