@@ -91,6 +91,13 @@ class Acquisition(ABC):
     def calibration(self, kspace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Centred (coil, [z,] y, x) k-space on a frame's grid, for coil maps, and where it is known."""
 
+    def calibration_with_margin(self, kspace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same, for a wider field of view if the image does not wrap round.
+
+        Estimated maps are periodic, so they err at the edges unless those can be cut off.
+        """
+        return self.calibration(kspace)
+
     @abstractmethod
     def drawn(self, kspace: np.ndarray) -> np.ndarray:
         """(coil, *shape): the samples on the grid, for pictures."""

@@ -20,6 +20,7 @@ from csimage.threads import parallel_map
 _CALIBRATION_SIDES = (32, 28, 24, 20, 16, 14, 12)
 _LEAST_REDUNDANT = 0.2  # the share of samples that must repeat others, for their misfit to show the noise
 _CENTRAL_SHARE = 0.05  # of the samples: further out, lost detail would pass for the scanner's faults
+_MARGIN = 0.1  # of the field of view, on each side: wider costs time, and makes the maps no smoother
 _CORE_SIDE, _DENSE_ALIASING = 5, 0.35  # where this block is covered, most of the energy cannot alias
 _LEAST_COVERED = 0.8  # the share of a calibration block's cells, at its rim, that must hold a sample
 
@@ -110,21 +111,25 @@ class OffGrid(Acquisition):
         return {"trajectory": np.clip(shift[-len(edge) :] - self.trajectory, -edge, edge)}
 
     def calibration(self, kspace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._gridded_centre(kspace, 0)
+
+    def calibration_with_margin(self, kspace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._gridded_centre(kspace, _MARGIN if self._has_dense_centre else 0)
+
+    def _gridded_centre(self, kspace: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndarray]:
         """The dense centre of all frames together, fitted by a small image for each coil."""
-        sides = self._dense_sides()
-        small = tuple(
-            2 * (3 * side // 4) if side < n else n for side, n in zip(sides, self.frame_shape, strict=True)
-        )
-        near = np.flatnonzero((abs(self._points) <= np.array(small) / 2).all(axis=1))
-        centre = OffGrid(self._points[near], small, self.image_axes.removeprefix("t"))
-        out, known = (
-            np.zeros((len(kspace), *self.frame_shape), kspace.dtype),
-            np.zeros(self.frame_shape, bool),
-        )
-        if near.size:
-            fitted = to_kspace(centre.least_squares(self.samples(kspace, near)), tuple(range(-len(small), 0)))
-            out[:, *middle(self.frame_shape, sides)] = fitted[:, *middle(small, sides)]
-            known[middle(self.frame_shape, sides)] = True
+        sides, grid = np.array(self._dense_sides()), np.array(self.frame_shape)
+        small = np.where(sides < grid, 2 * (3 * sides // 4), grid)
+        near = np.flatnonzero((abs(self._points) <= small / 2).all(axis=1))
+        centre = OffGrid(self._points[near], tuple(small.tolist()), self.image_axes.removeprefix("t"))
+        images = centre.least_squares(self.samples(kspace, near))
+        border = np.ceil(margin * small).astype(int) * (np.arange(len(grid)) >= len(grid) - 2)
+        images, growth = np.pad(images, [(0, 0), *zip(border, border, strict=True)]), 1 + 2 * border / small
+        wider, block = (tuple(np.rint(sizes * growth).astype(int).tolist()) for sizes in (grid, sides))
+        out, known = np.zeros((len(kspace), *wider), kspace.dtype), np.zeros(wider, bool)
+        fitted = to_kspace(images, tuple(range(-len(grid), 0)))
+        out[:, *middle(wider, block)] = fitted[:, *middle(fitted.shape[1:], block)]
+        known[middle(wider, block)] = near.size > 0
         if not self._has_dense_centre:  # the fit is a guess wherever no sample is near
             known &= self._covered
         return out * known, known

@@ -38,7 +38,7 @@ def estimates(
 ) -> Iterator[Estimate]:
     """`prior.steps` ever better estimates. Given `with_maps`, to make their data term, maps are refined."""
     data, acquisition = prior.setting.data, prior.setting.acquisition
-    # A shorter step brings in less noise.
+    # Off the grid a step is shorter and averages samples, so it brings in less noise and can be repeated more.
     let_in = 1.0 if acquisition.is_orthogonal else math.sqrt(data.step_size)
     first = prior.first_threshold * acquisition.aliasing
     x = previous = last_move = prior.start()
@@ -60,7 +60,7 @@ def estimates(
             noise = min(noise, misfit / least_misfit)
         last = strength * max(_LEAST_THRESHOLD, _THRESHOLD_PER_NOISE * noise * let_in)
         threshold = last * max(1.0, first / last) ** max(0.0, 1 - index / prior.falling_steps)
-        move = _preconditioned(data, descent, _passes(threshold, noise, most_passes))
+        move = _preconditioned(data, descent, _passes(threshold, noise * let_in**4, most_passes))
         if index and (share := prior.feedback(index)):
             move += share * last_move
         guess += move

@@ -12,7 +12,7 @@ from csimage.imaging.coils.completion import can_complete, completed
 from csimage.imaging.coils.compression import Compression, choose_compression, mixed
 from csimage.imaging.coils.espirit import Calibration, has_room
 from csimage.imaging.coils.maps import find_maps, reference_data
-from csimage.imaging.grid import root_sum_of_squares, with_phase_of
+from csimage.imaging.grid import middle, root_sum_of_squares, with_phase_of
 from csimage.imaging.noise import estimate_noise
 from csimage.imaging.scan import Scan
 
@@ -70,7 +70,7 @@ class CoilArray:
                 *reference_data(mixed(compression.forward, scan.calibration), acquisition), noise
             )
         if found is None:
-            centre, known = acquisition.calibration(kspace)
+            centre, known = acquisition.calibration_with_margin(kspace)
             found = find_maps(centre, known, noise)
             if complete and _needs_completion(found, centre, known) and can_complete(known):
                 from_filled = find_maps(*completed(centre, known), noise)
@@ -83,7 +83,8 @@ class CoilArray:
         if found is None:
             reason = _NO_SIGNAL if known.ndim == 2 and has_room(centre, known) else _NO_ROOM
             return cls(kspace, None, noise, compression, choices, warnings=(reason,) if kspace.any() else ())
-        found = Calibration(found.maps[:sets], found.size)
+        inside = middle(found.maps.shape[2:], acquisition.frame_shape)
+        found = Calibration(np.ascontiguousarray(found.maps[:sets, :, *inside]), found.size)
         choices |= {"map_sets": len(found.maps), "calibration": list(found.size)}
         notes = [f"coil maps were estimated from the middle {checks.size_text(found.size)} of k-space"]
         if fills:
