@@ -7,8 +7,8 @@ import sys
 from csimage.threads import thread_count
 
 PARTS = (
-    *("quality", "protocols", "off_grid", "series", "trust", "layouts"),
-    *("speed", "solvers", "startup", "volumes", "window", "tables", "sparse_recovery"),
+    *("quality", "protocols", "off_grid", "series", "trust", "layouts", "conversions"),
+    *("speed", "solvers", "startup", "volumes", "window", "tables", "sparse_recovery", "toolbox_peers"),
 )
 
 if unknown := set(sys.argv[1:]) - set(PARTS):

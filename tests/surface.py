@@ -8,8 +8,11 @@ import json
 import tempfile
 from pathlib import Path
 
+import numpy
+
 import csimage
 from csimage.cli import app
+from csimage.data.request import ReadingOptions
 from csimage.imaging import metrics, options
 
 # Users receive these without importing them.
@@ -48,6 +51,8 @@ def python_facts():
         for inner in value.__all__ if inspect.ismodule(value) else ():
             yield from facts_of(f"{name}.{inner}", getattr(value, inner))
         yield from facts_of(name, value)
+    for field in dataclasses.fields(ReadingOptions):  # these arrive as **options
+        yield from (f"{name}(options) has {field.name}" for name in ("load", "data.open_volume"))
     for name, value in {**RETURNED, "methods": options.METHODS, "solvers": options.SOLVERS}.items():
         yield from facts_of(name, value)
 
@@ -71,6 +76,8 @@ def keys_of(name, value):
 def json_facts():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         csimage.save("image.npy", csimage.data.sample("brain")[::4, ::4])
+        spokes = csimage.trajectories.radial((16, 16), 9)
+        numpy.savez("spokes.npz", k=spokes, data=csimage.simulate(numpy.eye(16), trajectory=spokes).kspace)
         rows = (f"{t},{'' if t % 7 == 3 else t % 4}" for t in range(64))
         Path("series.csv").write_text("\n".join(["t,v", *rows]))
         Path("table.csv").write_text("\n".join(f"{t % 2},{t},{t * t % 7},{t % 5}" for t in range(20)))
@@ -79,6 +86,10 @@ def json_facts():
             "reconstruct image.npy --coils 4 --method l1",
             "reconstruct image.npy --method l1+tv --epsilon auto",
             "compare image.npy --mask random --method l2,l1",
+            "reconstruct image.npy --trajectory golden --spokes 13 --estimate-error",
+            "compare image.npy --trajectory golden --spokes 13 --method l2",
+            "mask --trajectory spiral",
+            "info spokes.npz",
             "mask random",
             "info image.npy",
             "batch image.npy -o out",

@@ -38,7 +38,7 @@ def estimates(
 ) -> Iterator[Estimate]:
     """`prior.steps` ever better estimates. Given `with_maps`, to make their data term, maps are refined."""
     data, acquisition = prior.setting.data, prior.setting.acquisition
-    # Off the grid a step is shorter and averages samples, so it brings in less noise and can be repeated more.
+    # Off the grid a step is shorter and averages samples, so it brings in less noise, and repeats pay.
     let_in = 1.0 if acquisition.is_orthogonal else math.sqrt(data.step_size)
     first = prior.first_threshold * acquisition.aliasing
     x = previous = last_move = prior.start()
