@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from csimage import data, engine, masks, operators, reduction, sparse, trajectories
     from csimage.data import load, save
     from csimage.imaging.coils.array import estimate_maps
+    from csimage.imaging.coupling import join_planes
     from csimage.imaging.metrics import score
     from csimage.imaging.reconstruction import reconstruct
     from csimage.imaging.result import Progress, Result
@@ -34,6 +35,7 @@ __all__ = [
     "engine",
     "estimate_error",
     "estimate_maps",
+    "join_planes",
     "load",
     "masks",
     "operators",
@@ -54,6 +56,7 @@ _HOMES = {
     "Volume": "imaging.volume",
     "estimate_error": "imaging.uncertainty",
     "estimate_maps": "imaging.coils.array",
+    "join_planes": "imaging.coupling",
     "load": "data",
     "reconstruct": "imaging.reconstruction",
     "save": "data",

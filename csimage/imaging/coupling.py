@@ -107,6 +107,18 @@ def couple(
     return Coupled(groups, members, picked, letters, maps, len(volume))
 
 
+def join_planes(volume: Volume, slices: Sequence[int] | None = None) -> Volume:
+    """The series and 3-D scans that a volume's planes make up, as `couple=True` solves them.
+
+    Args:
+        slices: the indices of the planes to take; by default all.
+    """
+    if not isinstance(volume, Volume):
+        raise InputError(f"only a Volume has planes to join, not {type(volume).__name__}: use csimage.load")
+    picked = None if slices is None else [range(len(volume))[index] for index in slices]
+    return couple(volume, Options(couple=True), picked).volume
+
+
 def _coupled_axes(volume: Volume, options: Options) -> dict[str, str]:
     """The names in the stack that become t and z."""
     if options.couple is False or not (options.couple or volume.always_coupled or options.method == "auto"):

@@ -7,8 +7,8 @@ from pathlib import Path
 from csimage.checks import size_text
 from csimage.errors import InputError, Remark
 
-# A solve holds about this many copies of the samples, and this many images, at its peak.
-_SAMPLE_COPIES, _IMAGE_COPIES = 5, 24
+# At its peak a solve holds about this many copies of the samples, and of the image for each set of maps.
+_SAMPLE_COPIES, _IMAGE_COPIES = 5, 20
 _BYTES = 8  # of a single-precision complex number
 _GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -25,9 +25,9 @@ def machine_bytes() -> float:
 
 
 def needed_bytes(shape: tuple[int, ...], coils: int, *, off_grid: bool = False) -> int:
-    """An estimate for an image of `shape`. Off the grid, a frame is padded to twice its size."""
-    padded = 2 ** min(3, len(shape)) if off_grid else 0
-    return _BYTES * math.prod(shape) * (_SAMPLE_COPIES * coils + _IMAGE_COPIES + padded)
+    """An estimate for an image of `shape`. Off the grid, the proofs take double precision too."""
+    padded = _IMAGE_COPIES + 2 ** min(3, len(shape)) if off_grid else 0
+    return _BYTES * math.prod(shape) * (_SAMPLE_COPIES * coils + _IMAGE_COPIES * min(2, coils) + padded)
 
 
 def check_fits(shape: tuple[int, ...], coils: int, *, off_grid: bool = False) -> None:

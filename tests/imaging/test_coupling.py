@@ -45,6 +45,12 @@ def test_planes_are_joined_as_asked_and_come_back_in_their_order(described, opti
     )
 
 
+def test_joined_planes_are_series():
+    series = cs.join_planes(volume(time_axis="time"), [1, 3, -1])
+    assert len(series) == 1 and series[0].image_axes == "tyx"
+    np.testing.assert_array_equal(series[0].reference, IMAGES[:, 1])
+
+
 def test_each_planes_maps_follow_it_into_a_volume():
     maps = np.exp(1j * np.arange(6.0)).reshape(6, 1, 1, 1) * np.ones((12, 10))
     found = cs.reconstruct(volume(depth_axis="slice"), maps=maps, method="tv", lam=1e-6, couple=True)

@@ -65,7 +65,7 @@ def as_command(scene: Scene, attachments: Attachments) -> str:
 def as_python(scene: Scene, attachments: Attachments) -> str:
     """A script that leaves the array in `result.image`."""
     job, scan = _job(scene), scene.selection.scan
-    imports, lines = _loading(scene, job)
+    lines = _loading(scene, job)
     image, keywords = "scan", _differing(job.sampling, Sampling(), ("noise", "coils"))
     first = min(scene.selection.coupled.slices)
     if job.sampling.noise and (seed := noise_seed(job.sampling.seed, first, len(scene.setup.volume))):
@@ -89,7 +89,7 @@ def as_python(scene: Scene, attachments: Attachments) -> str:
         job.options, Job().options, [name for name in job.options.used() if name != "couple"]
     )
     lines.append(f"result = {_call('cs.reconstruct', ['scan'], {'method': job.options.method} | options)}")
-    imports = ["import csimage as cs", *["import numpy as np"] * bool(attachments.arrays), *imports]
+    imports = ["import csimage as cs", *["import numpy as np"] * bool(attachments.arrays)]
     return "\n".join([*imports, "", *lines, ""])
 
 
@@ -105,22 +105,16 @@ def _job(scene: Scene) -> Job:
     return changed(job, "options", max_iter=main.iteration) if main.stopped else job
 
 
-def _loading(scene: Scene, job: Job) -> tuple[list[str], list[str]]:
-    """The further imports, and the lines that make `scan`."""
+def _loading(scene: Scene, job: Job) -> list[str]:
+    """The lines that make `scan`."""
     volume, coupled = scene.setup.volume, scene.selection.coupled
     source, reading = [repr(scene.setup.source)], job.reading.given()
     if len(coupled.slices) == len(volume) and (volume.always_coupled or len(volume) == 1):
-        return [], [f"scan = {_call('cs.load', source, reading)}"]
+        return [f"scan = {_call('cs.load', source, reading)}"]
     if not coupled.is_joined:
-        return [], [f"scan = {_call('cs.load', source, reading | {'slice': coupled.slices[0]})}"]
+        return [f"scan = {_call('cs.load', source, reading | {'slice': coupled.slices[0]})}"]
     picks = "" if len(coupled.slices) == len(volume) else f", {list(coupled.slices)}"
-    return (
-        ["from csimage.imaging.coupling import couple", "from csimage.imaging.options import Options"],
-        [
-            f"volume = {_call('cs.load', source, reading)}",
-            f"scan = couple(volume, Options(couple=True){picks}).volume[0]",
-        ],
-    )
+    return [f"scan = cs.join_planes({_call('cs.load', source, reading)}{picks})[0]"]
 
 
 def _sampling(sampling: Sampling, scan: Scan, attachments: Attachments) -> tuple[str, str]:
