@@ -1,14 +1,13 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np  # noqa: F401 (loads the BLAS under test)
-from threadpoolctl import threadpool_info
+import scipy.linalg  # noqa: F401 (loads the second BLAS)
 
 from csimage import threads
 
 
 def blas_threads():
-    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+    return {library.get_num_threads() for library in threads._blas_libraries(True)}
 
 
 def test_blas_is_limited_for_each_thread_that_asks_and_restored_after():
