@@ -60,7 +60,9 @@ def kspace_volume(
     elif is_3d:
         read = _planes_of(read, size[2], (shape[3] - size[2]) // 2)
         stack = {**{name: count for name, count in stack.items() if count > 1}, "readout": size[2]}
-        notes += (f"3-D k-space was split along its readout into {size[2]} planes",)
+        notes += (
+            f"3-D k-space was split along its readout into {size[2]} planes, so the image is (x, z, y)",
+        )
         attributes["readout"], described["depth_axis"] = None, "readout"
     if described.get("time_axis") not in stack:
         described["time_axis"] = None

@@ -345,3 +345,11 @@ def test_no_layout_gives_a_wrong_image_silently(tmp_path, record_property):
     record_property("outcomes", {kind: outcomes.count(kind) for kind in set(outcomes)})
     assert [seed for seed, kind in enumerate(outcomes) if kind == "wrong"] == []
     assert outcomes.count("flagged") + outcomes.count("warned") <= 6
+
+
+@pytest.mark.parametrize(("shape", "count"), [((24, 28), 7), ((20, 20), 3)])
+def test_slices_with_few_central_lines_are_never_silently_coils(tmp_path, shape, count):
+    rows = np.arange(shape[0])[:, None] - shape[0] // 2
+    kspace = scanned(anatomy(shape, count, "slices"), 1)[:, 0] + 0.05 * noise((count, *shape))
+    volume = open_volume(write_npy(tmp_path / "x", a=kspace * ((rows % 2 == 0) | (abs(rows) < 5))))
+    assert volume.coils == 1 or [doubt.option for doubt in volume.warnings] == ["axes"]

@@ -269,3 +269,18 @@ def test_a_pair_that_bart_wrote_lies_as_its_own_image(tmp_path):
         for each in (truth, truth.T, truth[::-1], truth[:, ::-1])
     ]
     assert_array_equal(np.argmax(turned), 0)
+
+
+@pytest.mark.parametrize(("arms", "length", "fov"), [(8, 600, 0.22), (4, 130, 1)])
+def test_a_spirals_unit_does_not_depend_on_how_fast_it_was_sampled(tmp_path, arms, length, fov):
+    points = spiral(arms, length)
+    samples = measured(COILS, points)
+    scan = csimage.load(write_npz(tmp_path / "x", a=samples, b=points / fov))
+    is_scan(scan, samples, points)
+
+
+@pytest.mark.parametrize(("size", "length"), [(33, 33), (35, 70), (32, 64)])
+def test_spokes_through_the_centre_tell_an_odd_size(tmp_path, size, length):
+    points = spokes(length=length)
+    path = write_npz(tmp_path / "x", a=measured(COILS, points), b=points * size / N)
+    assert open_volume(path).plane == (size, size)

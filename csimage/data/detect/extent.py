@@ -7,7 +7,9 @@ _STRAIGHT = 0.03
 # The share of the signal that may lie outside a field of view. More would alias; less is lost in ringing.
 _SPILL = 0.004
 # The fields of view that are tried for a spiral, as multiples of that of its turns.
-_FIELDS = (1, 2, 3, 4)
+_FIELDS = (1, 2, 3, 4, 6, 8)
+# The centre hardly shows an object's rim, so the object must fit in this share of a widened field.
+_FILLED = 0.87
 # They are judged within this radius, in cycles per field of view, and may leave this share of its power.
 _CENTRE, _MISFIT = 3, 1e-4
 
@@ -54,7 +56,7 @@ def nyquist_spacing(points: np.ndarray, samples: np.ndarray | None) -> tuple[flo
         if samples is not None and _fills_middle_half(points, samples):
             return 2 * step, "the spokes, which are oversampled twice"
         return step, "the spacing along the spokes"
-    gap = _gap_between_turns(points) if points.shape[-1] == 2 else None
+    gap = gap_between_turns(points)
     if gap is not None:
         wider = 1.0 if samples is None or step > 0.8 * gap else _object_width(points / gap, samples)
         return gap / wider, "the spacing of the spiral's turns" if wider == 1 else ""
@@ -78,8 +80,10 @@ def _fills_middle_half(points: np.ndarray, samples: np.ndarray) -> bool:
     return bool(noise < 0.02 * power.max() and np.sum(outside - 1.2 * noise) < _SPILL * power.sum())
 
 
-def _gap_between_turns(points: np.ndarray) -> float | None:
-    """The widest distance between the turns of a spiral, along a few rays from the origin."""
+def gap_between_turns(points: np.ndarray) -> float | None:
+    """The widest distance between the turns of a 2-D spiral, along a few rays from the origin."""
+    if points.shape[-1] != 2 or are_spokes(points):
+        return None
     places = points[..., 0] + 1j * points[..., 1]
     gaps = []
     for angle in np.arange(7) + 0.1:
@@ -107,7 +111,7 @@ def _object_width(points: np.ndarray, samples: np.ndarray) -> float:
     offsets, values = flat[central, None] - flat[central], samples.reshape(len(samples), -1)[:, central]
     misfit = {}
     for fields in _FIELDS:
-        strengths, modes = np.linalg.eigh(np.sinc(fields * offsets).prod(axis=-1))
+        strengths, modes = np.linalg.eigh(np.sinc(max(1, _FILLED * fields) * offsets).prod(axis=-1))
         unexplained = modes[:, strengths < 1e-3 * strengths.max(initial=0)]
         if unexplained.shape[1] >= 8:
             misfit[fields] = float(np.mean(np.abs(values @ unexplained) ** 2))

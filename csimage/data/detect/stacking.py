@@ -22,6 +22,8 @@ _SAME_PHASE = 0.9
 _SAME_EDGES, _SAME_EDGES_OF_FEW = 0.6, 0.997
 # Within this factor of the limit, the verdict on coils comes with a warning.
 _DOUBT = 1.5
+# Images from fewer lines blur a change of anatomy into shading, so signs of coils count for less.
+_FEW_LINES = 12
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def name_axes(
     if time is not None and (is_3d or likeness[time].like_frames >= 1):
         letters[time] = "t"
     is_close = (1 / _DOUBT if len(ranked) == 1 else 1) < best < _DOUBT * limit
-    return letters, is_close or second < min(1, 2 * best + 0.05)
+    return letters, is_close or second < min(1, 2 * best + 0.2)
 
 
 def compare(kspace: np.ndarray) -> Likeness:
@@ -136,9 +138,11 @@ def _unlike_coils(images: np.ndarray, *, aliased: bool, streaked: bool) -> float
         * (0.5 if agreement > 0.999 else 1 if same_phase else 1.5)
     )
     unlike = unexplained / min(shading, 0.15) / allowance
+    if min(images.shape[1:]) < _FEW_LINES and (same_phase or shading < 0.12) and not streaked:
+        return max(unlike, min(2.5 * unlike, 0.9))
     # Wrapping and streaks break the rule, but little except coils differs so in phase and in shading.
     if not same_phase and shading > (0.04 if streaked else 0.12):
-        return unlike / (1 + unlike) / (_DOUBT if streaked else 1)
+        return unlike / (1 + unlike) / _DOUBT if streaked else unlike / (0.5 + unlike)
     return min(unlike, 0.9 if shading > 0.07 else 1.4) if streaked and shading > 0.03 else unlike
 
 

@@ -17,6 +17,8 @@ from csimage.errors import InputError, Remark
 _OVERSHOOT = 1.1
 # Scanners sample a readout at least once for each cycle per field of view; wider steps mean another unit.
 _WIDEST_STEP = 1.3
+# In cycles per metre, turns that lie closer would make a field of view wider than a scanner's.
+_NARROWEST_TURNS = 1.9
 # Axes whose extents differ by less are taken to be one size, since few spokes reach neither edge.
 _SQUARE = 0.85
 
@@ -70,7 +72,7 @@ def settle(
     size = _for_each_axis(options.size, shape, count)
     metres = _for_each_axis(options.fov, fov, count)
     given = options.trajectory_unit or unit
-    unit = given or _find_unit(points, size, metres, fov_given=options.fov is not None)
+    unit = given or _find_unit(points, samples, size, metres, fov_given=options.fov is not None)
     if given is None:
         fact = f"the trajectory spans {_span(points)}, so its unit was taken as {unit}"
         notes += (Remark(fact, option="trajectory_unit", value=unit),)
@@ -164,7 +166,12 @@ def _for_each_axis(
 
 
 def _find_unit(
-    points: np.ndarray, size: np.ndarray | None, fov: np.ndarray | None, *, fov_given: bool
+    points: np.ndarray,
+    samples: np.ndarray | None,
+    size: np.ndarray | None,
+    fov: np.ndarray | None,
+    *,
+    fov_given: bool,
 ) -> str:
     reach = float(np.abs(points).max())
     if reach <= 0.5 * _OVERSHOOT:
@@ -178,6 +185,13 @@ def _find_unit(
         return min(edges, key=lambda unit: abs(math.log(reach / edges[unit])))
     plane = points[..., -2:].reshape(-1, *points.shape[-3:-1], 2)[0]
     step = extent.readout_step(plane)
+    if not fov_given and (gap := extent.gap_between_turns(plane)) is not None:
+        # A spiral's readout may be sampled at any rate, so its turns say more than its steps.
+        if gap < _NARROWEST_TURNS:
+            return "cycles/fov"
+        if size is None and samples is not None and step < 0.8 * gap < 8 * np.pi:
+            spacing, basis = extent.nyquist_spacing(plane, samples)
+            step = spacing if basis else step
     is_scattered = step > reach / 4
     if (step > _WIDEST_STEP and not is_scattered) or (fov_given and not _is_unit_step(step)):
         return "cycles/m" if step < 4 * np.pi or fov_given else "radians/m"
@@ -224,12 +238,19 @@ def _whole(pixels: float) -> int:
 def _grid_for(points: np.ndarray) -> tuple[int, ...]:
     """The smallest grid that holds points in cycles per field of view."""
     flat = points.reshape(-1, points.shape[-1])
+    # Spokes that sample the centre are as long as the image is wide, which tells odd sizes from even.
+    width = 0
+    if points.shape[-2] > 2 and extent.are_spokes(spokes := points.reshape(-1, *points.shape[-2:])[:64]):
+        length = extent.readout_step(spokes) * points.shape[-2]
+        is_whole = abs(length - round(length)) < 0.01 and np.abs(spokes[0]).sum(axis=-1).min() < 1e-3
+        width = round(length) * is_whole
     sizes = []
     for column, reach, step in zip(flat.T, _reach(flat), extent.lattice_steps(flat), strict=True):
         if step is not None and np.abs(column - column.round()).max() < 0.01:
             sizes.append(round(max(-2 * column.min(), 2 * column.max() + 1)))
         else:
             near = _whole(2 * reach + 0.03)
+            near = width if abs(width - 2 * reach) < 1.01 else near
             sizes.append(near if near >= 2 * reach - 1 else 2 * math.ceil(reach))
     return tuple(sizes)
 
