@@ -25,11 +25,13 @@ INPUT_HELP = "a file, a DICOM folder, or sample:NAME (brain, phantom, camera, he
 PATTERN_OPTIONS = ("acceleration", "center", "calibration_lines", "partial_fourier", "readout", "readouts")
 
 
-def declare_reading(parser: argparse.ArgumentParser, *, slices: str | None = None) -> None:
+def declare_reading(
+    parser: argparse.ArgumentParser, *, slices: str | None = None, omit: Sequence[str] = ()
+) -> None:
     """Add a flag for each field of Reading. `slices` is the help of --slice, if not the usual one."""
     text = "Worked out from the file unless given."
     groups = [parser.add_argument_group(name, text) for name in ("reading the input", "off the grid")]
-    for option in fields(Reading):
+    for option in (each for each in fields(Reading) if each.name not in omit):
         about = option.metadata
         text = about["help"] + (": %(choices)s" if about["choices"] else "")
         groups[about["off_grid"]].add_argument(

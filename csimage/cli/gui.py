@@ -2,6 +2,8 @@
 
 import argparse
 
+from csimage.cli import flags
+
 
 def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -10,9 +12,11 @@ def declare(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         help="a file, a DICOM folder or sample:NAME (default: sample:brain)",
     )
+    flags.declare_reading(parser, omit=("slice",))
+    parser.set_defaults(slice=None)  # the window has a slider for that
 
 
 def command(args: argparse.Namespace) -> None:
     from csimage.gui import launch
 
-    raise SystemExit(launch(args.input))
+    raise SystemExit(launch(args.input, **flags.reading(args).given()))

@@ -92,6 +92,14 @@ def test_control_characters_in_a_name_are_shown_not_obeyed(csimage):
     assert "a\\x1b[2J" in csimage("info", "a\x1b[2J\nb.npy").complaint
 
 
+def test_gui_passes_on_the_reading_flags(csimage, monkeypatch):
+    opened = []
+    monkeypatch.setattr("csimage.gui.launch", lambda source, **reading: opened.append(reading) or 0)
+    assert csimage("gui scan.mat --axes xyc --trajectory golden").status == 0
+    assert opened == [{"axes": "xyc", "trajectory": "golden"}]
+    assert "--slice" in csimage("gui scan.mat --slice 2").complaint
+
+
 def test_gui_opens_the_window_on_its_input(csimage, monkeypatch):
     opened = []
     monkeypatch.setattr("csimage.gui.launch", lambda source: opened.append(source) or 0)
