@@ -213,8 +213,12 @@ def _trajectory_beside(request: Request) -> Path | None:
     found: dict[bytes, Path] = {}
     for other in sorted(others, key=likeness, reverse=True)[:_MOST_NEIGHBOURS]:
         with suppress(InputError), reading(other):
-            for coordinates in find_coordinates(_variables(other)[1]):
-                if any(fits(coordinates, array) for array in samples):
+            held = _variables(other)[1]
+            for coordinates in find_coordinates(held):
+                # Coordinates that have samples beside them are another scan's.
+                own = [array for name, array in held.items() if name not in coordinates.names]
+                is_taken = any(array.dtype.kind == "c" and fits(coordinates, array) for array in own)
+                if not is_taken and any(fits(coordinates, array) for array in samples):
                     found.setdefault(coordinates.values.tobytes(), other)
     return next(iter(found.values())) if len(found) == 1 else None
 

@@ -284,3 +284,33 @@ def test_spokes_through_the_centre_tell_an_odd_size(tmp_path, size, length):
     points = spokes(length=length)
     path = write_npz(tmp_path / "x", a=measured(COILS, points), b=points * size / N)
     assert open_volume(path).plane == (size, size)
+
+
+@pytest.mark.parametrize("points", [spokes(), spiral()], ids=["spokes", "spiral"])
+@pytest.mark.parametrize(
+    ("centimetres", "stated"), [(24, {}), (24, {"fov": 24}), (8.5, {"fov": 8.5, "matrix": N})]
+)
+def test_coordinates_per_centimetre(tmp_path, points, centimetres, stated):
+    samples = measured(COILS, points)
+    is_scan(
+        csimage.load(write_npz(tmp_path / "x", a=samples, b=points / centimetres, **stated)), samples, points
+    )
+
+
+def test_samples_that_were_measured_elsewhere_are_doubted(tmp_path):
+    points = spokes(55, 2 * N)
+    samples = measured(COILS, points)
+    cases = {
+        "no more alike": (samples, spokes(55, 2 * N, np.pi / 55)),
+        "do not peak": (samples.swapaxes(1, 2).reshape(3, -1), points.reshape(-1, 2)),
+        "density weights": (samples * (np.linalg.norm(points, axis=-1) + 0.12), points),
+    }
+    for doubt, (values, places) in cases.items():
+        assert doubt in " ".join(open_volume(write_npz(tmp_path / "x", a=values, b=places)).warnings)
+    assert not open_volume(write_npz(tmp_path / "x", a=samples, b=points)).warnings
+
+
+def test_another_scans_trajectory_is_not_borrowed(tmp_path):
+    samples = measured(COILS, spokes())
+    np.savez(tmp_path / "other.npz", a=samples, b=spokes())
+    refused(write_npy(tmp_path / "x.npy", a=samples), "no coordinates")

@@ -9,6 +9,7 @@ import numpy as np
 
 from csimage.checks import size_text
 from csimage.data.detect import evidence, stacking
+from csimage.data.detect.agreement import doubts_of_trajectory
 from csimage.data.detect.blocks import Blocks
 from csimage.data.detect.coordinates import Coordinates, readout_axis, readout_length
 from csimage.data.detect.extent import coarse_images
@@ -120,8 +121,10 @@ def _find_trajectory(
     indices = dict.fromkeys([blocks.middle, *range(0, count, count // 64 + 1)] if count > 1 else [0])
     points = np.stack([_readouts(index, blocks, places) for index in indices])
     whole = evidence.normalised(values) if values[0].size == points[0, ..., 0].size else centre
-    return settle(
-        points, options, axes=coordinates.axes, samples=whole.reshape(-1, *points.shape[1:3]), **stated
+    whole = whole.reshape(-1, *points.shape[1:3])
+    trajectory = settle(points, options, axes=coordinates.axes, samples=whole, **stated)
+    return replace(
+        trajectory, warnings=trajectory.warnings + doubts_of_trajectory(trajectory.points[0], whole)
     )
 
 
@@ -168,11 +171,12 @@ def _alignments(coordinates: Coordinates, shape: tuple[int, ...]) -> list[tuple[
     if found:
         return [(values, axes) for axes in found]
     # One of the two may be a plain list of what the other has in rows.
-    order: Any = "F" if coordinates.column_major else "C"
+    orders: Any = "FC" if coordinates.column_major else "CF"
     runs = (tuple(range(*ends)) for ends in combinations(range(len(shape) + 1), 2))
     return [
         (values.reshape(*(shape[axis] for axis in run), -1, order=order), run)
         for run in runs
+        for order in orders
         if math.prod(shape[axis] for axis in run) == math.prod(leading) and 1 in (len(run), len(leading))
     ]
 

@@ -19,6 +19,8 @@ _OVERSHOOT = 1.1
 _WIDEST_STEP = 1.3
 # In cycles per metre, turns that lie closer would make a field of view wider than a scanner's.
 _NARROWEST_TURNS = 1.9
+# Spokes sampled more finely, or turns that lie closer, are per centimetre: a field of view of over 8 cm.
+_WIDEST_PER_CM = 0.12
 # Axes whose extents differ by less are taken to be one size, since few spokes reach neither edge.
 _SQUARE = 0.85
 
@@ -76,15 +78,16 @@ def settle(
     if given is None:
         fact = f"the trajectory spans {_span(points)}, so its unit was taken as {unit}"
         notes += (Remark(fact, option="trajectory_unit", value=unit),)
-    scale = np.full(count, 1 / (2 * np.pi) if unit.startswith("radians") else 1.0)
-    per_pixel, per_metre, basis = unit.endswith("/pixel"), unit.endswith("/m"), "the reach of the trajectory"
+    cycles = 1 / (2 * np.pi) if unit.startswith("radians") else 100.0 if unit.endswith("/cm") else 1.0
+    scale = np.full(count, cycles)
+    per_pixel, per_metre, basis = unit.endswith("/pixel"), unit.endswith("m"), "the reach of the trajectory"
     if per_pixel and size is not None:
         scale *= size
     elif per_metre and metres is not None:
         scale *= metres
     elif per_metre and size is not None:
         scale *= size / (2 * _reach(points * scale))
-        metres = scale * (2 * np.pi if unit.startswith("radians") else 1)
+        metres = scale / cycles if (scale / cycles).max() < 1 else None
     elif per_pixel or per_metre:
         first = (points * scale).reshape(-1, *points.shape[-3:])[0]
         field, basis = _field_of_view(first, samples)
@@ -176,8 +179,10 @@ def _find_unit(
     reach = float(np.abs(points).max())
     if reach <= 0.5 * _OVERSHOOT:
         return "cycles/pixel"
+    if size is not None and fov is not None and abs(200 * reach * fov[-1] / size[-1] - 1) < 0.05:
+        return "cycles/cm"
     if reach <= np.pi * _OVERSHOOT and not np.array_equal(points, points.round()):
-        return "radians/pixel" if reach > 0.6 * np.pi else "cycles/m"
+        return "radians/pixel" if reach > 0.6 * np.pi else "cycles/cm"
     if size is not None and fov is not None:
         # The unit that brings the trajectory nearest to the edge of the stated grid.
         edges = {"cycles/fov": size[-1] / 2, "cycles/m": size[-1] / 2 / fov[-1]}
@@ -185,7 +190,10 @@ def _find_unit(
         return min(edges, key=lambda unit: abs(math.log(reach / edges[unit])))
     plane = points[..., -2:].reshape(-1, *points.shape[-3:-1], 2)[0]
     step = extent.readout_step(plane)
-    if not fov_given and (gap := extent.gap_between_turns(plane)) is not None:
+    gap = extent.gap_between_turns(plane)
+    if (step if gap is None and extent.are_spokes(plane) else gap or math.inf) < _WIDEST_PER_CM:
+        return "cycles/cm"
+    if not fov_given and gap is not None:
         # A spiral's readout may be sampled at any rate, so its turns say more than its steps.
         if gap < _NARROWEST_TURNS:
             return "cycles/fov"
@@ -243,7 +251,7 @@ def _grid_for(points: np.ndarray) -> tuple[int, ...]:
     if points.shape[-2] > 2 and extent.are_spokes(spokes := points.reshape(-1, *points.shape[-2:])[:64]):
         length = extent.readout_step(spokes) * points.shape[-2]
         is_whole = abs(length - round(length)) < 0.01 and np.abs(spokes[0]).sum(axis=-1).min() < 1e-3
-        width = round(length) * is_whole
+        width = round(length) if is_whole else 0
     sizes = []
     for column, reach, step in zip(flat.T, _reach(flat), extent.lattice_steps(flat), strict=True):
         if step is not None and np.abs(column - column.round()).max() < 0.01:
