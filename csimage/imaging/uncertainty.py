@@ -5,11 +5,9 @@ measured. How far its reconstruction then strays shows how far the first one may
 """
 
 import math
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,17 +15,14 @@ from csimage.checks import size_text
 from csimage.errors import InputError
 from csimage.imaging.axes import in_order_of
 from csimage.imaging.coupling import couple
-from csimage.imaging.grid import crop_to, norm, root_sum_of_squares
+from csimage.imaging.grid import norm
 from csimage.imaging.options import Options
-from csimage.imaging.pipeline import checked_maps, reconstruct_scan
+from csimage.imaging.pipeline import reconstruct_scan
 from csimage.imaging.result import Callback, Progress, Result
 from csimage.imaging.scan import Scan
 from csimage.imaging.simulation import with_noise
 from csimage.imaging.volume import Volume
 from csimage.threads import one_blas_thread
-
-if TYPE_CHECKING:
-    from csimage.imaging.acquisition.base import Acquisition
 
 BLIND_SPOT = (
     "The estimate cannot see a feature that left no trace in the samples, nor faults in the samples "
@@ -39,7 +34,6 @@ _SMOOTHING = 1.0  # pixels: few runs give a grainy map, and more smoothing blurs
 # A reconstruction is easier to recover than the truth was, the more so the less of it was measured; and no
 # mirrored trajectory reaches the corners of k-space. Chosen on the development cases of benchmarks/trust.py.
 _GAIN_PER_ROOT_ACCELERATION, _GAINS, _OFF_GRID_GAIN = 0.65, (0.9, 1.8), 1.35
-_FOLDING_STEPS = 10  # of CG-SENSE, that share a folded object out between two sets of maps
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -126,20 +120,14 @@ def error_of(
         image = solve(scan, options, maps=maps, callback=follow).image
         powers += (abs(image) / size - abs(result.image) / size) ** 2
     with one_blas_thread():
-        truth, noise = _coil_images(scan, image, maps)
-    reference, squares = crop_to(root_sum_of_squares(truth), scan.image_shape) / size, []
-    if maps is not None:
-        reference /= np.maximum(
-            crop_to(
-                root_sum_of_squares(checked_maps(maps, scan)[0]),
-                scan.image_shape[scan.image_axes.startswith("t") :],
-            ),
-            1e-3,
-        )
+        from csimage.imaging.stand_in import stand_in_truth  # it loads numba
+
+        truth = stand_in_truth(scan, image, maps, result.choices.get("put_back", 0.0))
+    reference, squares = truth.image / size, []
     for seed, shift in enumerate(_SHIFTS):
         other = replace(scan, reference=None, **scan.acquisition.mirrored(shift, scan.acquired))
-        kspace = other.acquisition.transform(len(truth)).forward(truth)
-        other = with_noise(replace(other, kspace=kspace.reshape(scan.kspace.shape)), noise, seed)
+        kspace = other.acquisition.transform(scan.coils).forward(truth.coil_images)
+        other = with_noise(replace(other, kspace=kspace.reshape(scan.kspace.shape)), truth.noise, seed)
         squares.append((abs(solve(other, options, maps=maps, callback=follow).image) / size - reference) ** 2)
         if ended:
             break
@@ -148,58 +136,3 @@ def error_of(
     gain *= 1 if scan.acquisition.is_orthogonal else _OFF_GRID_GAIN
     powers += gain**2 * scipy.ndimage.gaussian_filter(np.mean(squares, axis=0), widths)
     return ErrorEstimate(map=(np.sqrt(powers) * size).astype(image.real.dtype), nrmse=math.sqrt(powers.sum()))
-
-
-def _coil_images(scan: Scan, image: np.ndarray, given: Any) -> tuple[np.ndarray, float]:
-    """What each coil saw, by the result and then by its own samples; and the samples' noise."""
-    from csimage.engine.conjugate_gradients import conjugate_gradients
-    from csimage.imaging.coils.array import CoilArray
-    from csimage.imaging.coils.compression import mixed
-    from csimage.imaging.noise import estimate_noise
-
-    acquisition, whole = scan.acquisition, np.zeros(scan.mask.shape, scan.kspace.dtype)
-    whole[
-        tuple(slice((n - m) // 2, (n - m) // 2 + m) for n, m in zip(whole.shape, image.shape, strict=True))
-    ] = image
-    if given is not None or scan.coils == 1:
-        maps = np.ones((1, *acquisition.frame_shape)) if given is None else checked_maps(given, scan)[0]
-        images = np.einsum("c...,...->c...", maps, whole)
-    elif (
-        not scan.is_full
-        and (coils := CoilArray.of(scan, None, complete=True)).maps is not None
-        and coils.compression
-    ):
-        # A result has the coils' root sum of squares, and the phase of the first virtual coil.
-        first = mixed(coils.compression.backward, coils.maps[0])
-        sets = np.zeros((len(coils.maps), *whole.shape), np.complex64)
-        data = acquisition.data_term(coils.maps, coils.kspace)
-        sets[0] = (
-            whole
-            / data.scale
-            * np.exp(-1j * np.angle(coils.maps[0, 0]))
-            / np.maximum(root_sum_of_squares(first), 1e-6)
-        )
-        if len(sets) > 1:
-            deque(
-                islice(conjugate_gradients(data.normal, sets, data.descent(sets)[0]), _FOLDING_STEPS),
-                maxlen=0,
-            )
-        images = (
-            mixed(coils.compression.backward, np.einsum("sc...,s...->c...", coils.maps, sets)) * data.scale
-        )
-    else:
-        images = acquisition.adjoint(scan.by_coil)
-        images *= abs(whole) / np.maximum(root_sum_of_squares(images), np.finfo(images.dtype).tiny)
-    images = images.astype(scan.kspace.dtype)
-    images += acquisition.adjoint(scan.by_coil - acquisition.transform(len(images)).forward(images))
-    noise = estimate_noise(scan.by_coil, acquisition)
-    return images, noise if scan.coils > 1 else min(noise, _noise_in_flat_parts(images[0], acquisition))
-
-
-def _noise_in_flat_parts(image: np.ndarray, acquisition: "Acquisition") -> float:
-    """One coil's outer samples mix noise with detail, but the flatter half of its image holds noise alone."""
-    spectrum = acquisition.noise_spectrum.reshape(-1, *image.shape[-2:]).mean(axis=0)
-    down, across = (4 * np.sin(np.pi * (np.arange(n) - n // 2) / n) ** 2 for n in spectrum.shape)
-    gain = float(down @ spectrum @ across) / spectrum.size
-    rough = abs(np.diff(np.diff(image, axis=-1), axis=-2))
-    return float(np.median(rough)) / math.sqrt(math.log(2) * gain) if gain and rough.size else math.inf
