@@ -42,9 +42,10 @@ def main(chosen: Sequence[Any] = REPORTED) -> None:
         rows.append([*row, cost])
         print(f"{case.label:<64}" + "".join(f"{value:>7.2f}" for value in rows[-1]), flush=True)
     table = np.array(rows)
-    for name, (ratios, correlations) in {"whole image": table.T[:2], "object": table.T[2:4]}.items():
-        report(
-            f"{name}: share of cases within a factor of 2", np.mean(abs(np.log2(ratios)) <= 1), at_least=0.85
-        )
-        report(f"{name}: median correlation", np.median(correlations), at_least=0.6)
+    protocols = [case in cases.PROTOCOL_REPORTED + cases.PROTOCOL_DEVELOPMENT for case in chosen]
+    for group, part in {"all cases": table, "scanner protocols": table[protocols]}.items():
+        for where, (ratios, correlations) in {"whole image": part.T[:2], "object": part.T[2:4]}.items():
+            within = np.mean(abs(np.log2(ratios)) <= 1)
+            report(f"{group}, {where}: share within a factor of 2", within, at_least=0.85)
+            report(f"{group}, {where}: median correlation", np.median(correlations), at_least=0.6)
     report("median cost in reconstructions", np.median(table[:, 4]), at_most=5)
