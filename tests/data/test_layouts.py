@@ -353,3 +353,17 @@ def test_slices_with_few_central_lines_are_never_silently_coils(tmp_path, shape,
     kspace = scanned(anatomy(shape, count, "slices"), 1)[:, 0] + 0.05 * noise((count, *shape))
     volume = open_volume(write_npy(tmp_path / "x", a=kspace * ((rows % 2 == 0) | (abs(rows) < 5))))
     assert volume.coils == 1 or [doubt.option for doubt in volume.warnings] == ["axes"]
+
+
+@pytest.mark.parametrize(("shape", "axis"), [((33, 47), -1), ((56, 40), -2)])
+def test_kspace_transformed_along_one_axis_is_doubted(tmp_path, shape, axis):
+    kspace = np.fft.ifftshift(scanned(head(shape), 4), axis)
+    path = write_npy(tmp_path / "x", a=np.fft.fftshift(np.fft.ifft(kspace, axis=axis), axis))
+    assert f"an image along {'yx'[axis]}" in " ".join(open_volume(path, domain="kspace").warnings)
+
+
+@pytest.mark.parametrize(("shape", "kept"), [((48, 64), 48), ((64, 96), 84)])
+def test_partial_fourier_that_is_not_extended_is_doubted(tmp_path, shape, kept):
+    path = write_npy(tmp_path / "x", a=scanned(head(shape), 2)[..., :kept])
+    assert [doubt.option for doubt in open_volume(path).warnings] == ["kspace_origin"]
+    assert not open_volume(path, kspace_origin="center").warnings

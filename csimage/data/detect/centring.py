@@ -1,5 +1,6 @@
 """Recognise k-space that was saved without the shifts that centre it, or without its unmeasured part."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,6 +74,9 @@ def find_centring(
             fact = f"k-space peaks {where}, so it was never shifted: it has been centred"
             notes.append(Remark(fact, option="kspace_origin", value=_spelled(unshifted, axes)))
         padding = tuple((0, 0) if axis in unshifted else _missing(kspace, axis) for axis in axes)
+        warnings += _lopsided(
+            kspace, [axis for axis in axes if axis not in unshifted and padding[axis] == (0, 0)]
+        )
         padding = padding if np.any(padding) else ()
     shifted = Centring(unshifted, (), padding).shifted(kspace)
     if padding:
@@ -158,6 +162,21 @@ def _missing(kspace: np.ndarray, axis: int) -> tuple[int, int]:
         return 0, 0
     extra = (other if becomes_square else whole) - length
     return (0, extra) if peak > length // 2 else (extra, 0)
+
+
+def _lopsided(kspace: np.ndarray, axes: list[int]) -> Iterator[str]:
+    """A warning for each echo that is too near the middle for `_missing`, and too far to be drift."""
+    for axis in axes:
+        profile = energy_profile(kspace, axis)
+        offset = abs(int(profile.argmax()) - len(profile) // 2)
+        if (
+            offset >= max(5, len(profile) / 15)
+            and profile.max() > 10 * np.median(profile)
+            and profile[[0, -1]].all()
+        ):
+            fact = f"the echo lies {offset} samples off centre along {'zyx'[axis]}"
+            cure = "if that is partial Fourier, pad it with zeros to its full size; if not, give {}"
+            yield Remark(fact, cure, option="kspace_origin", value="center")
 
 
 def _find_split(

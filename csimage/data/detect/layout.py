@@ -70,7 +70,18 @@ def find_layout(array: Stored, *, domain: str | None, axes: str | None, name: st
         notes += (axes_remark(probe.array.shape, letters, spelled),)
     if probe.array.dtype.kind != "c" and (axes is None or domain == "kspace"):
         warnings += _doubts_of_real_values(probe, letters, domain)
+    elif domain == "kspace" and axes is None:
+        warnings += _doubts_of_hybrid(probe, letters)
     return Layout(probe.array, letters, domain, notes, warnings, axes_guessed=axes is None)
+
+
+def _doubts_of_hybrid(probe: Probe, letters: str) -> tuple[str, ...]:
+    """A warning if one axis of k-space has no echo, and is as smooth as an image's."""
+    return tuple(
+        f"it looks like an image along {letters[axis]}: if it was transformed so, transform it back"
+        for axis, other in (probe.kspace_plane, probe.kspace_plane[::-1])
+        if probe.sharpness[axis] < -0.4 < 0.4 < probe.sharpness[other] and probe.contrast[axis] < 20
+    )
 
 
 def _doubts_of_real_values(probe: Probe, letters: str, domain: str) -> tuple[str, ...]:
