@@ -15,7 +15,15 @@ if TYPE_CHECKING:
 
 DOMAINS = ("image", "kspace")
 TRAJECTORY_NAMES = ("golden", "radial", "spiral")
-TRAJECTORY_UNITS = ("cycles/fov", "cycles/pixel", "radians/pixel", "cycles/m", "cycles/cm", "radians/m")
+TRAJECTORY_UNITS = (
+    "cycles/fov",
+    "cycles/pixel",
+    "radians/pixel",
+    "cycles/m",
+    "cycles/cm",
+    "radians/m",
+    "relative",
+)
 TRAJECTORY_AXES = ("yx", "xy", "zyx", "xyz", "yxz", "zxy", "xzy", "yzx")
 # A letter puts the origin at the start of that axis alone.
 ORIGINS = ("center", "corner", "y", "x", "z")

@@ -174,3 +174,19 @@ def test_lines_taken_for_spokes_get_a_warning(write):
 def test_the_real_spiral_opens_with_no_option(real_data):
     scan = csimage.load(real_data / "spiral-ismrmrd" / "signals_spiralout_clean_slc30.h5")
     assert (scan.image_shape, scan.trajectory.shape, scan.warnings) == ((220, 220), (15, 4940, 2), ())
+
+
+@pytest.mark.parametrize("unit", [2 / N, 1 / 4.8, 1 / 48, 2 * np.pi / 48])
+def test_other_units_end_at_the_edge_of_the_header_s_grid(write, unit):
+    check(csimage.load(write(readouts_of(SAMPLES, POINTS[..., ::-1] * unit))))
+
+
+def test_a_trajectory_that_stops_short_of_the_edge_is_doubted(write):
+    path = write(readouts_of(SAMPLES, POINTS[..., ::-1] * 0.6 / N))
+    assert [doubt.value for doubt in csimage.data.open_volume(path).warnings] == ["relative"]
+    check(csimage.load(path, trajectory_unit="relative"))
+
+
+def test_a_header_that_counts_spokes_and_samples_gives_no_size(write):
+    header = ismrmrd_xml((2 * N, 21, 1), trajectory="radial")
+    check(csimage.load(write(readouts_of(SAMPLES, POINTS[..., ::-1] / N), header)))

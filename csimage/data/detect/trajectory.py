@@ -80,7 +80,13 @@ def settle(
         notes += (Remark(fact, option="trajectory_unit", value=unit),)
     cycles = 1 / (2 * np.pi) if unit.startswith("radians") else 100.0 if unit.endswith("/cm") else 1.0
     scale = np.full(count, cycles)
-    per_pixel, per_metre, basis = unit.endswith("/pixel"), unit.endswith("m"), "the reach of the trajectory"
+    if unit == "relative":
+        scale = 0.5 / _reach(points)
+    per_pixel, per_metre, basis = (
+        unit.endswith(("/pixel", "relative")),
+        unit.endswith("m"),
+        "the reach of the trajectory",
+    )
     if per_pixel and size is not None:
         scale *= size
     elif per_metre and metres is not None:
@@ -115,6 +121,11 @@ def settle(
             notes += (Remark(f"{fact}, from {basis}", option="size"),)
         else:
             warnings = (Remark(f"{fact}, which the trajectory does not settle", "give {}", option="size"),)
+    elif given is None and per_pixel and (filled := (2 * _reach(points) / grid).max()) < 0.7:
+        fact = f"in {unit}, the trajectory goes only {filled:.0%} of the way to the edge of k-space"
+        warnings = (
+            Remark(fact, "if it should go all the way, give {}", option="trajectory_unit", value="relative"),
+        )
     known = None if metres is None else tuple(map(float, metres))
     return Trajectory(points, grid, known, tuple(columns), scale, notes, warnings)
 
@@ -177,10 +188,15 @@ def _find_unit(
     fov_given: bool,
 ) -> str:
     reach = float(np.abs(points).max())
+    if size is not None and not any(_is_near(reach, edge) for edge in (0.5, np.pi)):
+        # Per centimetre or millimetre, or scaled to ±1: any such unit ends at the edge of the stated grid.
+        others = (
+            [] if fov is None else size[-1] / 2 / fov[-1] * np.array([1e-2, 1e-3, 2e-2 * np.pi, 2e-3 * np.pi])
+        )
+        if any(_is_near(reach, edge) for edge in others) or 0.5 * _OVERSHOOT < reach < 0.6 * np.pi:
+            return "relative"
     if reach <= 0.5 * _OVERSHOOT:
         return "cycles/pixel"
-    if size is not None and fov is not None and abs(200 * reach * fov[-1] / size[-1] - 1) < 0.05:
-        return "cycles/cm"
     if reach <= np.pi * _OVERSHOOT and not np.array_equal(points, points.round()):
         return "radians/pixel" if reach > 0.6 * np.pi else "cycles/cm"
     if size is not None and fov is not None:
@@ -206,6 +222,10 @@ def _find_unit(
     return (
         "cycles/m" if size is not None and reach > size.max() * _OVERSHOOT and step > 1.01 else "cycles/fov"
     )
+
+
+def _is_near(reach: float, edge: float) -> bool:
+    return abs(reach / edge - 1) < 0.05
 
 
 def _is_unit_step(step: float) -> bool:

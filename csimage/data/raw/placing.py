@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from csimage.data.detect.extent import lattice_steps
 from csimage.data.detect.off_grid import Shots
 from csimage.data.detect.trajectory import Trajectory, settle
 from csimage.data.raw import supplied
@@ -66,6 +67,14 @@ def _settled(
     points, image = scan.points, scan.image
     first = shots_of(scan, image[stack.members[0]])
     coordinates, samples, unit = first.points, first.samples, None
+    counts = coordinates.shape[:2]
+    if (
+        shape is not None
+        and shape[1:] == counts != counts[::-1]
+        and not any(lattice_steps(coordinates[..., :2]))
+    ):
+        # The header counts readouts and samples, which off the grid is no image's size.
+        shape = None
     if scan.sequence is not None:
         unit = "cycles/m"
         request = replace(request, trajectory_axes=request.trajectory_axes or "xyz"[: points.shape[1]])
