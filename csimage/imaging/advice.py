@@ -14,6 +14,7 @@ from csimage.imaging.scan import Scan
 
 _CENTRE = 5  # the side of the block that holds most of an image's energy
 _LEAST_PAST_ECHO = 4  # samples: with fewer, the smooth phase is too coarse to mirror the rest
+_LEAST_ONE_SIDED = 8  # lines: a random mask puts so many on one side alone once in 128 times
 
 
 def misses_centre(scan: Scan) -> bool:
@@ -85,7 +86,10 @@ def _stops_at_echo(scan: Scan, mask: np.ndarray) -> bool:
     peaks = np.unravel_index(np.abs(scan.kspace).argmax() % mask.size, mask.shape)
     for peak, used, size in zip(peaks, np.nonzero(mask), mask.shape, strict=True):
         for past, cut in ((peak - used.min(), used.min()), (used.max() - peak, size - 1 - used.max())):
-            if past < _LEAST_PAST_ECHO <= size // 8 and cut >= size // 4:
+            # A series' frames have few lines each, so they may lean to one side by chance.
+            one_sided = np.count_nonzero(abs(np.unique(used) - peak) > past)
+            by_design = scan.frames == 1 or one_sided >= _LEAST_ONE_SIDED
+            if past < _LEAST_PAST_ECHO <= size // 8 and cut >= size // 4 and by_design:
                 return True
     return False
 

@@ -70,7 +70,7 @@ class Cartesian(Acquisition):
         shared = np.asarray(self._masks[self.frame_counts > 0].all(axis=0))
         centre = middle(self.frame_shape, tuple(min(n, _LEAST_SHARED) for n in self.frame_shape))
         if shared[centre].all():
-            return _strongest_blend(frames, frames[:, :, *centre]) * shared, shared
+            return strongest_blend(frames, frames[:, :, *centre]) * shared, shared
         counts = self._masks.sum(axis=0, dtype=np.float32)
         return _aligned_sum(frames, frames[:, :, *centre] * shared[centre]) / np.maximum(
             counts, 1
@@ -83,7 +83,8 @@ def _leading_weights(centres: np.ndarray) -> np.ndarray:
     return np.linalg.eigh(rows @ rows.conj().T)[1][:, -1].conj()
 
 
-def _strongest_blend(frames: np.ndarray, centres: np.ndarray) -> np.ndarray:
+def strongest_blend(frames: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """The blend of (coil, frame, …) k-space that holds most of the energy of its `centres`."""
     return np.einsum("t,ct...->c...", _leading_weights(centres).astype(frames.dtype), frames)
 
 

@@ -83,7 +83,7 @@ def solve_auto(
         stop_reason="schedule" if step == prior.steps else "cancelled",
         choices={**(coils.choices if scan.coils > 1 else {}), **corrections, **prior.choices(), **chosen},
         notes=coils.notes,
-        warnings=about_weak_centre(scan, real=options.real, has_maps=maps is not None),
+        warnings=about_weak_centre(scan, real=options.real, has_maps=maps is not None) or coils.warnings,
     )
 
 

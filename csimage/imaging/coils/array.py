@@ -12,6 +12,7 @@ from csimage.imaging.coils.completion import can_complete, completed
 from csimage.imaging.coils.compression import Compression, choose_compression, mixed
 from csimage.imaging.coils.espirit import Calibration, has_room
 from csimage.imaging.coils.maps import find_maps, reference_data
+from csimage.imaging.coils.series import series_maps
 from csimage.imaging.grid import middle, root_sum_of_squares, with_phase_of
 from csimage.imaging.noise import estimate_noise
 from csimage.imaging.scan import Scan
@@ -20,6 +21,11 @@ _LEAST_CALIBRATION = 12  # lines: from fewer, ESPIRiT alone makes worse maps tha
 _JOINT = "to find coil maps, so the coils were tied by joint sparsity instead"
 _NO_ROOM = Remark(
     f"too little of the centre of k-space is fully sampled {_JOINT}", "sample more, or give {}", option="maps"
+)
+_NO_COMMON_CENTRE = Remark(
+    "the frames share too little of the centre of k-space for sure coil maps, so ghosts may remain",
+    "sample a few central lines in every frame, or give coil maps, or a reference scan with {}",
+    option="calibration",
 )
 _NO_SIGNAL = f"the centre of k-space holds too little signal {_JOINT}: the slice may be only noise"
 
@@ -54,8 +60,8 @@ class CoilArray:
     ) -> "CoilArray":
         """Whiten, compress and calibrate. Given maps leave the coils, and so the program, as stated.
 
-        With `complete`, gaps in the middle of k-space are filled where too little of it is fully sampled.
-        At most `sets` sets of maps are estimated.
+        With `complete`, gaps in the middle of k-space are filled where too little of it is fully sampled,
+        and the frames of a series are fitted rather than merged. At most `sets` sets of maps are estimated.
         """
         kspace, acquisition = scan.by_coil, acquisition or scan.acquisition
         if maps is not None:
@@ -65,10 +71,13 @@ class CoilArray:
         compression = choose_compression(scan)
         kspace = mixed(compression.forward, kspace)
         noise, found, fills = estimate_noise(kspace, scan.acquisition), None, False
+        doubtful = False
         if scan.calibration is not None:
             found = find_maps(
                 *reference_data(mixed(compression.forward, scan.calibration), acquisition), noise
             )
+        if found is None and complete and scan.image_axes == "tyx" and acquisition.is_orthogonal:
+            found, doubtful = series_maps(kspace, scan.mask, noise)
         if found is None:
             centre, known = acquisition.calibration_with_margin(kspace)
             found = find_maps(centre, known, noise)
@@ -93,7 +102,9 @@ class CoilArray:
             notes.append(
                 "the object fills the field of view or folds over it, so a second set of maps was used"
             )
-        return cls(kspace, found.maps, noise, compression, choices, tuple(notes))
+        return cls(
+            kspace, found.maps, noise, compression, choices, tuple(notes), (_NO_COMMON_CENTRE,) * doubtful
+        )
 
     def unmixed(self, images: np.ndarray) -> np.ndarray:
         """Images of these coils, in coils whose root sum of squares is that of the scan's own."""

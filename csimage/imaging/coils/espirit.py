@@ -47,10 +47,7 @@ def calibrate(kspace: np.ndarray, mask: np.ndarray, noise: float) -> Calibration
         return None
     maps, values = _eigenvectors(_correlations(kernels, len(kspace), window), mask.shape)
     size = tuple(int(whole.any(axis=1 - axis).sum()) + window[axis] - 1 for axis in (0, 1))
-    seen = np.einsum("scyx,cyx->syx", maps, _blurred(centre, region, size, mask.shape).conj())
-    sizes = abs(seen)
-    maps *= np.divide(seen.conj(), sizes, out=np.ones_like(seen), where=sizes > 1e-30)[:, None]
-    energies = sizes**2
+    energies = take_up_phase(maps, centre, region, size) ** 2
     if energies[0][values[0] < 0.8].sum() > energies.sum() / 2:  # the subspace does not explain its own data
         return None
     # The first set is not cut off outside the object: a cut in the wrong place costs more than any gains.
@@ -59,6 +56,19 @@ def calibrate(kspace: np.ndarray, mask: np.ndarray, noise: float) -> Calibration
     if folded:
         maps[1] *= fade
     return Calibration(maps if folded else maps[:1].copy(), (size[0], size[1]))
+
+
+def take_up_phase(
+    maps: np.ndarray, centre: np.ndarray, region: list[slice], size: tuple[int, ...]
+) -> np.ndarray:
+    """Turn the maps, in place, so that each set's blurred image is real, and return those images.
+
+    `centre` is the (coil, y, x) k-space in `region`, and `size` how much of that is known.
+    """
+    seen = np.einsum("scyx,cyx->syx", maps, _blurred(centre, region, size, maps.shape[2:]).conj())
+    sizes = abs(seen)
+    maps *= np.divide(seen.conj(), sizes, out=np.ones_like(seen), where=sizes > 1e-30)[:, None]
+    return sizes
 
 
 def has_room(kspace: np.ndarray, mask: np.ndarray) -> bool:
