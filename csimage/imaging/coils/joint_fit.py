@@ -72,7 +72,10 @@ def joint_fit(kspace: np.ndarray, known: np.ndarray, steps: int, inner_steps: in
     The unknowns are one vector: the images, their changes divided by their freedom, then the maps' terms.
     """
     axes = tuple(range(1 - known.ndim, 0))
-    samples = uncentre(kspace.astype(np.complex64), axes)
+    # The steps leave untransformed any axis along which every sample is known or none.
+    whole = tuple(axis for axis in axes if (known == known.take([0], axis)).all())
+    varying = tuple(axis for axis in axes if axis not in whole)
+    samples = fft_in_place(uncentre(kspace.astype(np.complex64), axes), whole, inverse=True)
     mask = np.fft.ifftshift(known, axes).astype(np.complex64)
     bases = [_smooth_basis(size).astype(np.complex64) for size in mask.shape[1:]]
     transposes = [basis.T for basis in bases]
@@ -90,16 +93,16 @@ def joint_fit(kspace: np.ndarray, known: np.ndarray, steps: int, inner_steps: in
 
         def adjoint(kspace: np.ndarray) -> np.ndarray:
             kspace *= mask
-            coils = fft_in_place(kspace, axes, inverse=True)
+            coils = fft_in_place(kspace, varying, inverse=True)
             of_images = _changes_scaled((conjugates[1] * coils).sum(axis=0), freedom)
             of_maps = along_last_axes(transposes, (conjugates[0] * coils).sum(axis=1))
             return np.concatenate([of_images.ravel(), of_maps.ravel()])
 
         def normal(move: np.ndarray) -> np.ndarray:
             images_move, maps_move = images_and_maps(move)
-            return adjoint(fft_in_place(maps * images_move + images * maps_move, axes)) + damping * move
+            return adjoint(fft_in_place(maps * images_move + images * maps_move, varying)) + damping * move
 
-        return normal, adjoint(samples - fft_in_place(maps * images, axes))
+        return normal, adjoint(samples - fft_in_place(maps * images, varying))
 
     unknowns = np.zeros(mask.size + math.prod(terms), np.complex64)
     unknowns[: mask.size] = 1
