@@ -70,6 +70,13 @@ def test_echoes_that_fill_the_field_of_view_get_better_maps_than_merging_gives()
     assert error(cs.reconstruct(scan).image, frames) < 0.95 * error(cs.reconstruct(by_merging).image, frames)
 
 
+def test_several_coils_beat_one_where_the_object_reaches_the_edges():
+    frames = np.repeat(cine()[:, 16:48], 2, axis=1)
+    masks = cs.masks.make("lines", PLANE, 10, frames=FRAMES, center=4)
+    one = cs.reconstruct(cs.simulate(frames, masks, axes="tyx", noise=0.005))
+    assert error(cs.reconstruct(simulated(frames, masks), maps=MAPS).image, frames) < error(one.image, frames)
+
+
 def test_a_real_series_stays_real_under_the_fitted_maps():
     result = cs.reconstruct(simulated(cine(), lines()), real=True)
     assert error(result.image, cine()) < 0.08

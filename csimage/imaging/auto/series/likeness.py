@@ -126,19 +126,36 @@ def _local_coherence(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def merged_start(data: DataTerm, comparisons: list[Comparison]) -> np.ndarray:
-    """Frames whose k-space is, at each point, a mean of those that measured it, weighted by likeness."""
-    shape, axes = data.start.shape, tuple(range(2 - data.start.ndim, 0))
-    point = np.zeros_like(data.start)
-    brightest = abs(data.start[0]).sum(axis=0).argmax()  # where the maps surely are not zero
-    point.reshape(*shape[:2], -1)[0, :, brightest] = np.sqrt(point[0, 0].size)
-    densities = abs(fft_in_place(data.normal(point)[0], axes)).reshape(shape[1], -1)
-    spectra, merged = (
-        fft_in_place(data.start.copy(), axes).reshape(*shape[:2], -1),
-        point.reshape(*shape[:2], -1),
-    )
-    for each in comparisons:
-        shared = each.correlations**2
-        weights = (shared / (1 + _LEAST_CHANGE - shared)).astype(np.float32)  # signal over what is not shared
-        total = (weights * each.gains).astype(np.complex64) @ spectra[:, each.near]
-        merged[:, each.frame] = total / (1 + weights @ densities[each.near])
-    return fft_in_place(point, axes, inverse=True)
+    """Frames whose k-space is, at each point, a mean of those that measured it, weighted by likeness.
+
+    Each coil is merged alone: combined, they leak into the gaps, where a mean would amplify that.
+    """
+    encoding, shape = data.encoding, data.start.shape[2:]
+    axes, frames = tuple(range(-len(shape), 0)), len(comparisons)
+    points = np.zeros((frames, *shape), np.complex64)
+    points[:, *(n // 2 for n in shape)] = np.sqrt(points[0].size)
+    parallel_map(lambda frame: encoding.samplers[frame].normal(points[frame]), range(frames))
+    densities = abs(fft_in_place(points, axes)).reshape(frames, -1)
+    shared = [each.correlations**2 for each in comparisons]
+    # Signal over what is not shared.
+    weights = [(each / (1 + _LEAST_CHANGE - each)).astype(np.float32) for each in shared]
+    shares = [1 / (1 + weights[each.frame] @ densities[each.near]) for each in comparisons]
+    start, spectra = np.zeros_like(data.start), points
+
+    def add_coil(samples: np.ndarray, conjugates: np.ndarray) -> None:
+        def transform(frame: int) -> None:
+            sampler, own = encoding.samplers[frame], samples[encoding.spans[frame]]
+            sampler.adjoint(own if sampler.weights is None else own * sampler.weights, spectra[frame])
+            fft_in_place(spectra[frame], axes)
+
+        def merge(each: Comparison) -> None:
+            factors = (weights[each.frame] * each.gains).astype(np.complex64)
+            merged = factors @ spectra.reshape(frames, -1)[each.near] * shares[each.frame]
+            start[:, each.frame] += conjugates * fft_in_place(merged.reshape(shape), axes, inverse=True)
+
+        parallel_map(transform, range(frames))
+        parallel_map(merge, comparisons)
+
+    for coil, samples in enumerate(data.data):
+        add_coil(samples, encoding.maps[:, coil].conj())
+    return start
