@@ -7,7 +7,9 @@ from csimage import threads
 
 
 def blas_threads():
-    return {library.get_num_threads() for library in threads._blas_libraries(True)}
+    # cvxpy's SCS brings a BLAS that was built without threads, if an earlier test has loaded it.
+    threaded = [each for each in threads._blas_libraries(True) if each.threading_layer != "disabled"]
+    return {library.get_num_threads() for library in threaded}
 
 
 def test_blas_is_limited_for_each_thread_that_asks_and_restored_after():
