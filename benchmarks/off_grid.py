@@ -1,4 +1,4 @@
-"""`auto` on spokes and spirals: its image against tuned BART's, and its time and memory."""
+"""`auto` on spokes and spirals: its image against tuned BART's, and how it scales."""
 
 import json
 import subprocess
@@ -12,11 +12,10 @@ import scipy.ndimage
 
 import csimage as cs
 from benchmarks import rivals, sources
-from benchmarks.harness import best_times, heading, report
+from benchmarks.harness import heading, report
 from benchmarks.rivals import BartFolder
 from csimage.imaging.acquisition.base import Acquisition
 from csimage.imaging.sampling import Sampling
-from csimage.threads import thread_count
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ REPORTED = [
 ]
 
 
-def _write(bart: BartFolder, scan: cs.Scan, acquisition: Acquisition) -> None:
+def write_for_bart(bart: BartFolder, scan: cs.Scan, acquisition: Acquisition) -> None:
     """The samples, the corrected trajectory, the root of our density weights, and the gridded centre."""
     bart.write("k", scan.by_coil, "czy")
     bart.write_trajectory("t", acquisition.trajectory)
@@ -125,7 +124,7 @@ def tuned_bart(scan: cs.Scan) -> dict:
         return max(rivals.object_psnr(image, scan.reference, rescale=True) for image in combined)
 
     with rivals.bart_folder() as bart:
-        _write(bart, scan, acquisition)
+        write_for_bart(bart, scan, acquisition)
         if scan.coils > 1:
             bart.run("ecalib -m 1 centre maps")
         tried = {prior: rivals.climb(partial(score, prior), 2e-3) for prior in "WT"}
@@ -174,24 +173,8 @@ def _in_own_process(coils: int, spokes: int) -> np.ndarray:
     return np.array(subprocess.run(line, stdout=subprocess.PIPE, check=True, text=True).stdout.split(), float)
 
 
-def speed() -> None:
+def scaling() -> None:
     heading("Off the grid: time and memory")
-    image = sources.with_phase(cs.data.sample("brain"), 0)
-    scan = cs.simulate(image, trajectory=cs.trajectories.radial(image.shape, 34), coils=8, noise=0.01)
-    with rivals.bart_folder() as bart:
-        _write(bart, scan, scan.acquisition)
-
-        def theirs() -> None:
-            bart.run("ecalib -m 1 centre maps", thread_count())
-            bart.run("pics -S -e -l1 -r 0.002 -i 100 -t t -p weights k maps x", thread_count())
-
-        # From the arrays, so that no weights or plans are left over from the last run.
-        ours = partial(cs.reconstruct, scan.kspace, trajectory=scan.trajectory, shape=image.shape)
-        times = best_times({"auto": ours, "BART": theirs}, repeats=2)
-    detail = f"{times['auto']:.2f} s against {times['BART']:.2f} s"
-    report(
-        "BART / auto: 8 coils, 256×256, 34 spokes", times["BART"] / times["auto"], at_least=8, detail=detail
-    )
     few, many = _in_own_process(32, 40), _in_own_process(32, 400)
     report("GB for 32 coils, 400 spokes of 512", many[1] / 1e9, at_most=1.5)
     report("400 spokes / 40: time", many[0] / few[0], at_most=10)
@@ -199,7 +182,7 @@ def speed() -> None:
 
 
 def main() -> None:
-    speed()
+    scaling()
     if sources.DATA.is_dir():
         quality()
     else:

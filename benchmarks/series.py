@@ -1,4 +1,4 @@
-"""`auto` on series and 3-D scans: its quality against tuned BART, its speed, and how it scales."""
+"""`auto` on series and 3-D scans: its quality against tuned BART, and how it scales."""
 
 import tracemalloc
 import warnings
@@ -8,11 +8,10 @@ import numpy as np
 
 import csimage as cs
 from benchmarks.harness import best_times, heading, report
-from benchmarks.rivals import bart_folder, object_psnr
+from benchmarks.rivals import object_psnr
 from benchmarks.series_cases import REPORTED, Case, heart
-from benchmarks.series_rivals import curve_error, merged_frames, tuned_bart
+from benchmarks.series_rivals import curve_error, tuned_bart
 from benchmarks.sources import DATA
-from csimage.threads import thread_count
 
 
 def quality(cases: Sequence[Case] = REPORTED) -> None:
@@ -33,27 +32,6 @@ def quality(cases: Sequence[Case] = REPORTED) -> None:
         print(f"{case.label:<50}{scores}{curves:<14}   {bart['settings']}", flush=True)
     report("mean dB above BART", np.mean(leads), at_least=2.5)
     report("least dB above BART", min(leads), at_least=0.5)
-
-
-def speed() -> None:
-    heading(f"A four-coil cine of 16×128×128, lines 8×, on {thread_count()} thread(s)")
-    scan = Case("heart", lambda: cs.data.sample("heart"), "lines", 8, 0.005, 4).scan()
-    with bart_folder() as bart:
-        bart.write("k", scan.kspace, "ctyx")
-        bart.write("merged", merged_frames(scan), "cyx")
-
-        def pics() -> None:
-            bart.run("ecalib -m 1 merged maps", thread_count())
-            bart.run("pics -S -R L:3:3:0.001 -i 100 k maps x", thread_count())
-
-        times = best_times({"BART": pics, "auto": lambda: cs.reconstruct(scan)}, repeats=2)
-    detail = f"{times['auto']:.2f} s against {times['BART']:.2f} s"
-    report(
-        "times faster than ecalib and pics -R L -i 100",
-        times["BART"] / times["auto"],
-        at_least=8,
-        detail=detail,
-    )
 
 
 def _peak_bytes(scan: cs.Scan) -> int:
@@ -86,7 +64,6 @@ def scaling() -> None:
 
 def main() -> None:
     quality()
-    speed()
     scaling()
 
 

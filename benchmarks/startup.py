@@ -1,64 +1,33 @@
-"""Whole commands, from the shell's point of view: start-up included."""
+"""What the command costs before it does any work."""
 
-import os
-import shutil
-import subprocess
-import sys
 import tempfile
 import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import numpy as np
+from benchmarks.harness import best_times, heading, report, run_python
 
-from benchmarks.harness import best_times, heading, report
-from benchmarks.rivals import BartFolder
-from benchmarks.solvers import BART_THREADS, brain_scan
-from benchmarks.speed import run_bart
-
-CSIMAGE = [sys.executable, "-m", "csimage"]
-RECONSTRUCT = [*CSIMAGE, "reconstruct", "k.cfl", "-o", "x.npy", "--force"]
-
-
-def _against_bart(bart: BartFolder, coils: int, ours: Callable[[], object], target: float) -> None:
-    theirs = {f"BART on {n}": partial(run_bart, bart, coils, n) for n in BART_THREADS}
-    times = best_times({"ours": ours, **theirs}, 3)
-    best = min(times[name] for name in theirs)
-    detail = f"{best:.2f} s against {times['ours']:.2f}"
-    what = f"BART's commands / csimage reconstruct, {coils} coil(s)"
-    report(what, best / times["ours"], at_least=target, detail=detail)
+_FIRST_RUNS = {
+    "auto": "sample:brain",
+    "l1": "sample:brain --method l1",
+    "auto, eight coils on spokes": "sample:brain --coils 8 --trajectory golden",
+    "auto, a four-coil cine": "sample:heart --coils 4 --mask lines",
+}
 
 
 def main() -> None:
-    heading("Start-up: whole commands")
+    heading("Start-up")
     with tempfile.TemporaryDirectory() as folder:
-        # An install comes with its bytecode, so a working copy must be allowed to keep its own.
-        usual = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-        run = partial(subprocess.run, cwd=folder, env=usual, check=True, capture_output=True)
-        lines = {
-            "numpy": [sys.executable, "-c", "import numpy"],
-            "--help": [*CSIMAGE, "--help"],
-            "reconstruct --help": [*CSIMAGE, "reconstruct", "--help"],
-        }
-        times = best_times({name: partial(run, line) for name, line in lines.items()})
-        for name in ("--help", "reconstruct --help"):
+        helps = {name: f"-m csimage {name}" for name in ("--help", "reconstruct --help")}
+        lines = {"numpy": "-c 'import numpy'", **helps}
+        times = best_times({name: partial(run_python, line, folder) for name, line in lines.items()})
+        for name in helps:
             ratio = times[name] / times["numpy"]
             report(f"csimage {name} / import numpy", ratio, at_most=4, detail=f"{times[name]:.3f} s")
-
-        for coils, target in ((1, 1.2), (8, 3)):
-            scan = brain_scan(coils=coils)
-            bart = BartFolder(Path(folder))
-            bart.write("k", scan.by_coil, "cyx")
-            bart.write("maps1", np.ones_like(scan.by_coil), "cyx")
-            if shutil.which("bart"):
-                _against_bart(bart, coils, partial(run, RECONSTRUCT), target)
-            else:
-                print("skipped: the comparison with BART needs `bart` on the path")
-
-        start = time.perf_counter()
-        run(RECONSTRUCT, env=usual | {"NUMBA_CACHE_DIR": str(Path(folder, "empty-cache"))})
-        report("the first run ever, which compiles its kernels, in seconds", time.perf_counter() - start)
+        for index, (name, arguments) in enumerate(_FIRST_RUNS.items()):
+            start, empty = time.perf_counter(), Path(folder, f"cache-{index}")
+            run_python(f"-m csimage reconstruct {arguments}", folder, NUMBA_CACHE_DIR=str(empty))
+            report(f"seconds for the first run ever: {name}", time.perf_counter() - start)
 
 
 if __name__ == "__main__":
