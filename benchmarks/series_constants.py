@@ -1,7 +1,7 @@
 """How the constants of the series priors were chosen: each is moved, and the development cases are scored.
 
-Give changes as NAME=VALUE, such as `_SPACING=3`; with none, the main constants are moved both ways. The
-constants of `stack_kernels.py` are compiled in, so edit those there.
+Give changes as NAME=VALUE, such as `_SPACING=3`; with none, the main constants are moved both ways. Edit
+those of `VolumePrior`, and of `stack_kernels.py`, which are compiled in, where they stand.
 """
 
 import ast
@@ -18,11 +18,11 @@ from benchmarks.rivals import object_psnr
 from benchmarks.series_cases import DEVELOPMENT
 from csimage.imaging.auto.series import bases, joint_prior, likeness, stacks
 
-_OWNERS = (joint_prior, joint_prior._JointPrior, stacks, bases, likeness)
+_OWNERS = (joint_prior, joint_prior.SeriesPrior, stacks, bases, likeness)
 _TRIED = {
-    "_THRESHOLD": (1.5, 3.0),
+    "threshold_gain": (1.3, 2.1),
     "_FEEDBACK": ((0.0, 0.0), (0.5, 0.85)),
-    "momentum": (0.65, 0.8),
+    "momentum": (0.7, 0.83),
     "_ALONE_IN_SERIES": (0.0, 0.3),
     "_ALONE_IN_VOLUME": (0.1, 0.5),
     "_SPACING": (3, 7),

@@ -9,7 +9,7 @@ from csimage.threads import parallel_map
 
 _TILE = 8  # pixels from one basis to the next: closer follows small structures, and costs more
 _NEIGHBOUR = 0.3  # the weight of the next tile's covariance: more is steadier, and less local
-_LEVELLING = 0.25  # the power of its energy that divides a time curve, so that bright ones do not rule
+_LEVELLING = 0.17  # the power of its energy that divides a time curve, so that bright ones do not rule
 
 
 @dataclass(frozen=True, eq=False)

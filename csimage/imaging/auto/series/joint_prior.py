@@ -14,19 +14,22 @@ from csimage.imaging.auto.series.likeness import Comparison, merged_start
 from csimage.imaging.auto.series.stacks import StackFilter, ThroughFrames, ThroughPlanes
 
 _FEEDBACK = (0.3, 0.75)  # at the first step and the last: more fits the samples sooner, and then oscillates
-_THRESHOLD = 2.0  # times a plane's, since feedback restores what a higher one takes from the samples
+_FIRST_THRESHOLD = 0.28  # a higher start removes coarser aliasing, and leaves fewer steps for detail
 # The share of each plane denoised alone. More keeps motion sharp, and less pools more of the frames' samples.
 _ALONE_IN_SERIES, _ALONE_IN_VOLUME, _ALONE_IF_UNLIKE = 0.17, 0.35, 0.6
 _UNLIKE, _ALIKE = 0.25, 0.6  # correlations, between which that share falls
 
 
 class _JointPrior(Prior):
-    """Denoises by `stacks`, and blends in each plane denoised alone: more of one that is unlike the rest."""
+    """Denoises by `stacks`, and blends in each plane denoised alone: more of one that is unlike the rest.
 
+    Attributes:
+        threshold_gain: over a plane's threshold: feedback restores what a higher one takes from the samples.
+    """
+
+    threshold_gain: float
     steps = PatchPrior.steps
     falling_steps = steps - 1
-    first_threshold = 0.28 / _THRESHOLD
-    momentum = 0.73
     most_passes = 3
 
     def __init__(
@@ -34,6 +37,7 @@ class _JointPrior(Prior):
     ) -> None:
         super().__init__(setting)
         acquisition = setting.acquisition
+        self.first_threshold = _FIRST_THRESHOLD / self.threshold_gain
         self._stacks, self._patches = stacks, PatchPrior(setting)
         self._shares = cosine_shares(
             acquisition.noise_spectrum.reshape(-1, *acquisition.shape[-2:]).mean(axis=0)
@@ -49,7 +53,7 @@ class _JointPrior(Prior):
         return float(np.interp(index, (0, self.steps), _FEEDBACK))
 
     def denoise(self, images: np.ndarray, step: Step) -> np.ndarray:
-        step = replace(step, threshold=_THRESHOLD * step.threshold)
+        step = replace(step, threshold=self.threshold_gain * step.threshold)
         powers = step.noise**2 * self._shares + step.threshold**2
         planes = images.reshape(len(images), len(self._alone), -1, *images.shape[-2:])
         together = self._stacks.apply(planes, powers, step.index)
@@ -67,6 +71,9 @@ class _JointPrior(Prior):
 
 class SeriesPrior(_JointPrior):
     """Frames share their time curves. In a series of volumes, each plane does."""
+
+    threshold_gain = 1.65
+    momentum = 0.78
 
     def __init__(self, setting: Setting, comparisons: list[Comparison]) -> None:
         super().__init__(setting, ThroughFrames(setting.real), comparisons, _ALONE_IN_SERIES)
@@ -86,6 +93,9 @@ class SeriesPrior(_JointPrior):
 
 class VolumePrior(_JointPrior):
     """Neighbouring planes share their edges."""
+
+    threshold_gain = 2.0
+    momentum = 0.68
 
     def __init__(self, setting: Setting, comparisons: list[Comparison]) -> None:
         super().__init__(setting, ThroughPlanes(setting.real), comparisons, _ALONE_IN_VOLUME)

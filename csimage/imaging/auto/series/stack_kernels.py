@@ -10,15 +10,26 @@ import numpy as np
 
 from csimage.imaging.auto.patch_kernels import PATCH, SIZE, cosines, from_cosines, patch_rows, transposed
 from csimage.jit import kernel, subroutine
-from csimage.simd import LANES, load, shuffle, splat, store, swap_pairs, total
+from csimage.simd import LANES, load, minimum, shuffle, splat, store, swap_pairs, total
 
 _C1, _C3 = (math.cos(k * math.pi / 8) / math.sqrt(2) for k in (1, 3))
 _COUPLING = 0.03  # how much a strong real part vouches for the imaginary one: more suits a rough phase
-_SOFTNESS = 0.3  # 0 is nearly a hard threshold; 1 is Wiener's gain, which converges sooner but blurs
+_SOFTNESS = 0.5  # 0 is nearly a hard threshold; 1 is Wiener's gain, which converges sooner but blurs
 # How far the thresholds favour the fuller part, and how many large coefficients the other is assumed to have.
 _BIAS, _ASSUMED_COUNT = 0.9, 4.0
+_SUPPORT = 0.5  # what a large neighbouring cosine adds to a power: more keeps edges, and their aliasing
 _swap_and_pick = shuffle([lane ^ 1 if lane & 1 else LANES + (lane ^ 1) for lane in range(LANES)])
 _turn2, _turn4, _turn8 = (shuffle([lane ^ shift for lane in range(LANES)]) for shift in (2, 4, 8))
+
+
+def _next_cosine(side: int, step: int) -> Any:
+    """A shuffle that gives each lane its neighbour in a block `side` wide; at an end, the other neighbour."""
+    return shuffle(
+        [lane + 2 * (step if 0 <= lane // 2 % side + step < side else -step) for lane in range(LANES)]
+    )
+
+
+_left4, _right4, _left8, _right8 = (_next_cosine(side, step) for side in (4, SIZE) for step in (-1, 1))
 
 
 @subroutine
@@ -91,17 +102,37 @@ def _part_bias(spectra: np.ndarray, scales: np.ndarray) -> Any:
 
 
 @subroutine
-def _shrink(spectra: np.ndarray, scales: np.ndarray, bias: Any) -> Any:
-    """Shrink in place, and return the trust in the result: one over the number of coefficients kept."""
+def _strength(spectra: np.ndarray, scales: np.ndarray, at: int) -> Any:
+    """A row's powers over the squared threshold, up to 1."""
+    value = load(spectra, at, LANES)
+    return minimum(value * value * load(scales, at % PATCH, LANES), splat(spectra, 1.0))
+
+
+@subroutine
+def _shrink(spectra: np.ndarray, scales: np.ndarray, bias: Any, side: int) -> Any:
+    """Shrink blocks of `side` × `side` cosines in place. Returns the trust: one over the number kept.
+
+    An edge fills neighbouring cosines, so a coefficient among large ones is more likely to be signal.
+    """
     kept = splat(spectra, 0.0)
-    for at in range(0, spectra.size, LANES):
-        value = load(spectra, at, LANES)
-        power = value * value
-        power = (power + _COUPLING * swap_pairs(power)) * load(scales, at % PATCH, LANES) * bias
-        power *= _SOFTNESS + (1 - _SOFTNESS) * power
-        gain = power / (power + 1.0)
-        kept += gain * gain
-        store(spectra, at, LANES, gain * value)
+    for first in range(0, spectra.size, side * LANES):
+        here, above = _strength(spectra, scales, first), _strength(spectra, scales, first + LANES)
+        for row in range(side):
+            at = first + row * LANES
+            below = _strength(spectra, scales, at + LANES) if row < side - 1 else above
+            if side == SIZE:
+                around = above + below + _left8(here, here) + _right8(here, here)
+            else:
+                around = above + below + _left4(here, here) + _right4(here, here)
+            above, here = here, below
+            value = load(spectra, at, LANES)
+            power = value * value
+            power = (power + _COUPLING * swap_pairs(power)) * load(scales, at % PATCH, LANES)
+            power *= bias * (1.0 + _SUPPORT * around)
+            power *= _SOFTNESS + (1 - _SOFTNESS) * power
+            gain = power / (power + 1.0)
+            kept += gain * gain
+            store(spectra, at, LANES, gain * value)
     return splat(spectra, 1 / (total(kept) + 1))
 
 
@@ -134,7 +165,8 @@ def filter_stacks(
             for row in range(SIZE):
                 store(large, at + row * LANES, LANES, rows[row])
         bias = _part_bias(large, large_scales)
-        large_trust, small_trust = _shrink(large, large_scales, bias), _shrink(small, small_scales, bias)
+        large_trust = _shrink(large, large_scales, bias, SIZE)
+        small_trust = _shrink(small, small_scales, bias, SIZE // 2)
         for at in range(0, frames * PATCH, PATCH):
             rows = from_cosines(transposed(from_cosines(patch_rows(large, at, LANES))))
             for row in range(SIZE):

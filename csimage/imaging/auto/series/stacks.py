@@ -15,8 +15,10 @@ from csimage.threads import parallel_map
 _SPACING = 5  # between stacks: closer is smoother and slower; odd, so that their quarters do not coincide
 _BAND = 3  # rows of stacks to a task, enough that two tasks with one between them share no pixel
 _QUARTER_POWER = 1.5  # the quarters' squared threshold, over the whole patch's: more removes more aliasing
+# Coarse cosines hold more of the signal, so their squared threshold is lower.
+_BY_FREQUENCY = ((np.hypot(*np.ogrid[:SIZE, :SIZE]) + 1.5) / 6) ** 0.4
 _RELEARN_EVERY = 4  # steps: learning costs about as much as two of them
-_PHASE_BLUR = 2.5  # pixels: less follows a rough phase, and the aliasing too
+_PHASE_BLUR = 3.7  # pixels: less follows a rough phase, and the aliasing too
 # A series of up to so many frames is one stack, and a longer one is cut into overlapping windows.
 # Longer windows share more, and cost more for each frame.
 _WHOLE, _WINDOW, _OVERLAP = 20, 16, 2
@@ -34,6 +36,7 @@ def filtered(frames: np.ndarray, bases: Bases, powers: np.ndarray, offset: np.nd
     image[..., :width] = frames.swapaxes(0, 1)
     y, x = np.meshgrid(*patch_starts((height, width), _SPACING, offset), indexing="ij")
     corners = np.stack([y, x, bases.nearest(y, x)], axis=-1)
+    powers = powers * _BY_FREQUENCY
     quarters = _QUARTER_POWER * np.tile(powers[::2, ::2], (2, 2))
     scales = [np.repeat(1 / np.maximum(each.T, 1e-8), 2).astype(np.float32) for each in (powers, quarters)]
 
