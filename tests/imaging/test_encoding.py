@@ -57,6 +57,21 @@ def test_the_gradient_and_the_misfit_on_a_mask(axes, shape, drawn, coils, sets):
     assert spread == pytest.approx(np.linalg.norm(misfit) / np.sqrt(coils * scan.mask.sum()), rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    "sampling", [{"mask": cs.masks.random((24, 24))}, {"trajectory": cs.trajectories.radial((24, 24), 9)}]
+)
+def test_other_maps_give_the_gradient_of_a_data_term_made_for_them(sampling):
+    rng = np.random.default_rng(0)
+    scan = cs.simulate(noise(rng, (24, 24)), coils=3, **sampling)
+    first, second, x = noise(rng, (1, 3, 24, 24)), 3 * noise(rng, (1, 3, 24, 24)), noise(rng, (1, 24, 24))
+    old, fresh = (scan.acquisition.data_term(maps, scan.by_coil) for maps in (first, second))
+    before, old_step = old.descent(x)[0], old.step_size
+    changed, ratio = old.with_maps(second), old.scale / fresh.scale
+    assert_close(ratio * changed.descent(x)[0], fresh.descent(ratio * x)[0], 1e-4)
+    assert changed.step_size == pytest.approx(fresh.step_size) != old_step
+    assert_close(old.descent(x)[0], before, 0)
+
+
 @pytest.mark.parametrize("shape", [(32, 32), (15, 22), (6, 8, 7)])
 def test_the_normal_operator_off_the_grid(shape):
     rng = np.random.default_rng(1)

@@ -1,5 +1,6 @@
 """The one forward model, samples = acquisition(coil maps × image), and its misfit to the data."""
 
+import copy
 import math
 import threading
 from abc import ABC, abstractmethod
@@ -243,7 +244,6 @@ class DataTerm:
     Attributes:
         scale: that unit, in the data's.
         data: the (coil, sample) samples.
-        start: their weighted adjoint.
     """
 
     def __init__(self, encoding: Encoding, kspace: np.ndarray) -> None:
@@ -251,14 +251,26 @@ class DataTerm:
         data = encoding.pack(kspace)
         largest = float(np.abs(data).max()) or 1.0
         self.data = (data / largest).astype(np.complex64)
-        self.start = encoding.adjoint(self._weighted(self.data))
         peak = float(np.abs(self.start).max()) or 1.0
         self.data /= peak
-        self.start /= peak
+        self.start[...] /= peak
         self.scale = largest * peak
+
+    def with_maps(self, maps: np.ndarray) -> "DataTerm":
+        """The same samples, in the same units, seen through other maps."""
+        changed = copy.copy(self)
+        changed.encoding = Encoding(maps, self.encoding.input_shape[1:], self.encoding.samplers)
+        for outdated in ("start", "step_size"):
+            vars(changed).pop(outdated, None)
+        return changed
 
     def _weighted(self, samples: np.ndarray) -> np.ndarray:
         return samples
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        """The weighted adjoint of the samples."""
+        return self.encoding.adjoint(self._weighted(self.data))
 
     @cached_property
     def step_size(self) -> float:

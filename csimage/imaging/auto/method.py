@@ -58,13 +58,12 @@ def solve_auto(
         image, residual = made_consistent(scan.by_coil, acquisition, fitted, scaled, weight, options.real)
         return image if gain is None else image / gain, residual, weight
 
-    # The user's maps stay as given. Without the centre's samples, maps and image would drift together.
-    may_refine = evened is None and not misses_centre(scan)
     steps = estimates(
         prior,
         noise=min(_MOST_ALLOWED, _noise_allowed(noise, scan.coils)),
         strength=options.strength,
-        with_maps=partial(acquisition.data_term, kspace=coils.kspace) if may_refine else None,
+        # The user's maps stay as given. Without the centre's samples, maps and image would drift together.
+        refine_maps=evened is None and not misses_centre(scan),
     )
     for step, estimate in enumerate(steps, 1):
         preview = partial(lambda estimate: finished(estimate)[0], estimate)

@@ -8,7 +8,6 @@ from csimage.imaging.auto.prior import Prior, Setting, Step
 from csimage.threads import parallel_map
 
 _LOCAL_STEPS = 16  # before patches are matched: matching on heavy aliasing would group its ghosts
-_REGROUP_EVERY = 8  # steps: a matching costs about as much as two of them
 _JUDGED_AT = (0, 4, 12)  # the steps that measure the phase's roughness, which soon settles
 _NOISE_WEIGHT = 1.4  # of the samples' noise in the squared threshold: more smooths more where they are dense
 _WIENER_THRESHOLD = 0.75  # as a multiple of the usual one
@@ -19,6 +18,7 @@ class PatchPrior(Prior):
 
     falling_steps = 24
     momentum = 0.75
+    regroup_every = 8  # steps: a matching costs about as much as two of them
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -44,7 +44,7 @@ class PatchPrior(Prior):
             if pilots is not None:
                 patches.apply(planes[at], powers * _WIENER_THRESHOLD**2, pilots[at], coupling)
                 return
-            if step.index in range(_LOCAL_STEPS, self.steps - 1, _REGROUP_EVERY):
+            if step.index in range(_LOCAL_STEPS, self.steps - 1, self.regroup_every):
                 patches.group_by(planes[at])
             patches.apply(planes[at], powers, coupling=coupling)
 

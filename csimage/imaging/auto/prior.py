@@ -11,7 +11,6 @@ from csimage.imaging.coils.smoothing import blurred, gaussian_cosines
 from csimage.threads import parallel_map
 
 _PHASE_CYCLES = 8  # phase that turns less often than this across the image counts as smooth
-_REPHASE_EVERY = 4  # steps: the phase changes slowly, and finding it costs half a filtering
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +47,7 @@ class Prior(ABC):
         falling_steps: over how many of those the threshold falls from `first_threshold` to the noise's level.
         momentum: the share of the last move that is made again before each step toward the data.
         most_passes: through the coils in one step; more unfold clean data further.
+        rephase_every: steps; the phase changes slowly, and finding it costs half a filtering.
     """
 
     steps = 33
@@ -55,6 +55,7 @@ class Prior(ABC):
     first_threshold = 0.2
     momentum = 0.8
     most_passes = 5
+    rephase_every = 4
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
@@ -78,7 +79,7 @@ class Prior(ABC):
 
     def phase(self, images: np.ndarray, step: Step) -> np.ndarray:
         """The smooth phase. Without it an image is nearly real, so its imaginary part has little to keep."""
-        if step.index % _REPHASE_EVERY == 0 and not self.setting.real:
+        if step.index % self.rephase_every == 0 and not self.setting.real:
             self._phase = smooth_phase(images)
         return self._phase
 

@@ -4,7 +4,7 @@ Images here peak at about 1. The constants were chosen with benchmarks/constants
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -26,17 +26,15 @@ _JUDGE_AT, _NOISE_PER_ERROR, _MOST_ERROR = 0.4, 2.0, 0.035
 
 
 class Estimate(NamedTuple):
-    """(set, [t,] [z,] y, x) images, the threshold that made them, and the model whose units they are in."""
+    """(set, [t,] [z,] y, x) images, the threshold that made them, and the model with the latest maps."""
 
     images: np.ndarray
     threshold: float
     data: DataTerm
 
 
-def estimates(
-    prior: Prior, *, noise: float, strength: float, with_maps: Callable[[np.ndarray], DataTerm] | None = None
-) -> Iterator[Estimate]:
-    """`prior.steps` ever better estimates. Given `with_maps`, to make their data term, maps are refined."""
+def estimates(prior: Prior, *, noise: float, strength: float, refine_maps: bool) -> Iterator[Estimate]:
+    """`prior.steps` ever better estimates."""
     data, acquisition = prior.setting.data, prior.setting.acquisition
     # Off the grid a step is shorter and averages samples, so it brings in less noise, and repeats pay.
     let_in = 1.0 if acquisition.is_orthogonal else math.sqrt(data.step_size)
@@ -46,15 +44,16 @@ def estimates(
     missing = 1 - float(acquisition.noise_spectrum.mean())
     least_misfit = _LEAST_MISFIT * min(1.0, strength) * np.clip(missing / _SPARSE_SAMPLING, 0.01, 1).item()
     for index in range(prior.steps):
-        if with_maps is not None and index in (round(share * prior.steps) for share in _REFINE_AT):
+        if refine_maps and index in (round(share * prior.steps) for share in _REFINE_AT):
             if (maps := refined_maps(data, x)) is None:
-                with_maps = None
+                refine_maps = False
             else:
-                old_scale, data = data.scale, with_maps(maps)
-                x, previous = x * (old_scale / data.scale), previous * (old_scale / data.scale)
+                data = data.with_maps(maps)
         if index == round(_JUDGE_AT * prior.steps):
             noise = max(noise, min(_MOST_ERROR, _NOISE_PER_ERROR * acquisition.model_error(data, x, noise)))
-        guess = x + prior.momentum * (x - previous)
+        guess = x - previous
+        guess *= prior.momentum
+        guess += x
         descent, misfit = data.descent(guess)
         if index > 1:  # the filter cannot explain noise, so what it does explain was detail
             noise = min(noise, misfit / least_misfit)
@@ -97,8 +96,9 @@ def _preconditioned(data: DataTerm, descent: np.ndarray, passes: int) -> np.ndar
     """The gradient step, lengthened by up to ⅔n(n + 1) where the samples say least, in n passes.
 
     Chebyshev's polynomials of the fourth kind overshoot by at most a quarter, which momentum can bear.
+    `descent` is overwritten.
     """
-    residual = data.step_size * descent
+    residual = np.multiply(descent, data.step_size, out=descent)
     if passes == 1:
         return residual
     move = total = 4 / 3 * residual

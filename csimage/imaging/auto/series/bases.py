@@ -53,14 +53,15 @@ def learnt_bases(frames: np.ndarray, threshold: float, offset: np.ndarray) -> Ba
     patches = np.lib.stride_tricks.sliding_window_view(frames, (SIZE, SIZE), (1, 2)).transpose(1, 2, 3, 4, 0)
     plane_cosines = np.kron(_cosines(SIZE), _cosines(SIZE)) / np.float32(threshold)
 
-    def levelled_curves(row: int) -> np.ndarray:
+    def gather(row: int) -> tuple[np.ndarray, np.ndarray]:
         pixels = np.ascontiguousarray(patches[row, columns]).reshape(len(columns), SIZE**2, -1)
         curves = plane_cosines @ pixels.view(np.float32)
         curves *= ((1 + np.einsum("...t,...t->...", curves, curves) / len(frames)) ** -_LEVELLING)[..., None]
-        return curves.view(np.complex64)
+        curves = curves.view(np.complex64)
+        return curves, curves.swapaxes(1, 2) @ curves.conj()
 
-    curves = np.array(parallel_map(levelled_curves, rows))
-    covariances = curves.swapaxes(2, 3) @ curves.conj()
+    curves, by_row = zip(*parallel_map(gather, rows), strict=True)
+    covariances = np.array(by_row)
     for along in (covariances, covariances.swapaxes(0, 1)):
         shared = _NEIGHBOUR * along
         along[1:] += shared[:-1]

@@ -20,6 +20,13 @@ _ALONE_IN_SERIES, _ALONE_IN_VOLUME, _ALONE_IF_UNLIKE = 0.17, 0.35, 0.6
 _UNLIKE, _ALIKE = 0.25, 0.6  # correlations, between which that share falls
 
 
+class _EachAlone(PatchPrior):
+    """It is only a share of the blend, so its phase and its groups can be renewed less often."""
+
+    rephase_every = 8
+    regroup_every = PatchPrior.steps
+
+
 class _JointPrior(Prior):
     """Denoises by `stacks`, and blends in each plane denoised alone: more of one that is unlike the rest.
 
@@ -38,7 +45,7 @@ class _JointPrior(Prior):
         super().__init__(setting)
         acquisition = setting.acquisition
         self.first_threshold = _FIRST_THRESHOLD / self.threshold_gain
-        self._stacks, self._patches = stacks, PatchPrior(setting)
+        self._stacks, self._patches = stacks, _EachAlone(setting)
         self._shares = cosine_shares(
             acquisition.noise_spectrum.reshape(-1, *acquisition.shape[-2:]).mean(axis=0)
         )

@@ -23,17 +23,23 @@ _PHASE_BLUR = 3.7  # pixels: less follows a rough phase, and the aliasing too
 # Longer windows share more, and cost more for each frame.
 _WHOLE, _WINDOW, _OVERLAP = 20, 16, 2
 _PLANES = 4  # in a stack of a volume: further apart they have little in common
+_NO_PHASE = np.ones((1, 1), np.complex64)
 _SPREAD = np.array([0.7548777, 0.5698403])  # multiples of these fill the unit square evenly (Roberts, 2018)
 
 
-def filtered(frames: np.ndarray, bases: Bases, powers: np.ndarray, offset: np.ndarray) -> np.ndarray:
-    """Complex64 (frame, y, x) images, denoised. `powers` is the squared threshold of each 8×8 cosine."""
+def filtered(
+    frames: np.ndarray, bases: Bases, powers: np.ndarray, offset: np.ndarray, phase: np.ndarray = _NO_PHASE
+) -> np.ndarray:
+    """Complex64 (frame, y, x) images, denoised without their common (y, x) `phase`.
+
+    `powers` is the squared threshold of each 8×8 cosine.
+    """
     count, height, width = frames.shape
     # Rows whose length is a power of two would all compete for the same few lines of the cache.
     columns = (-(-width // SIZE) | 1) * SIZE
     image, sums = aligned_zeros((2, height, count, columns), np.complex64)
     weights = np.zeros((height, 1, columns), np.complex64)
-    image[..., :width] = frames.swapaxes(0, 1)
+    np.multiply(frames.swapaxes(0, 1), phase.conj()[:, None], out=image[..., :width])
     y, x = np.meshgrid(*patch_starts((height, width), _SPACING, offset), indexing="ij")
     corners = np.stack([y, x, bases.nearest(y, x)], axis=-1)
     powers = powers * _BY_FREQUENCY
@@ -56,7 +62,7 @@ def filtered(frames: np.ndarray, bases: Bases, powers: np.ndarray, offset: np.nd
 
     for parity in (0, _BAND):  # so threads need no locks, and their number changes nothing
         parallel_map(run, range(parity, len(corners), 2 * _BAND))
-    sums[..., :width] *= 1 / weights[..., :width].real
+    sums[..., :width] *= phase[:, None] * (1 / weights[..., :width].real)
     return sums[..., :width].swapaxes(0, 1)
 
 
@@ -99,11 +105,13 @@ class StackFilter(ABC):
             for map_set, plane in np.ndindex(len(series), series.shape[2]):
                 frames, key = series[map_set, run, plane], (map_set, plane, run.start)
                 if not age:
-                    phase = np.ones(1, np.complex64) if self._real else _common_phase(frames)
+                    phase = _NO_PHASE if self._real else _common_phase(frames)
                     self._learnt[key] = phase, self._bases(frames * phase.conj(), powers.min() ** 0.5, era)
                 phase, bases = self._learnt[key]
-                denoised = filtered(frames * phase.conj(), bases, powers, index * _SPREAD % 1)
-                out[map_set, run, plane] += denoised * (weights * phase)
+                denoised = filtered(frames, bases, powers, index * _SPREAD % 1, phase)
+                if len(frames) < series.shape[1]:
+                    denoised *= weights
+                out[map_set, run, plane] += denoised
         return out.reshape(images.shape)
 
 
