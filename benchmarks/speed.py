@@ -64,10 +64,12 @@ def _race(
 def planes() -> None:
     one, pics = brain_scan(), f"pics -S -l1 -r {LAM} -i 100 k maps1 x"
     lines = cs.masks.lines(one.mask.shape, 4, center=24)
+    regular = cs.masks.make("regular", one.mask.shape, 4, center=24)
     for name, scan, whole_target, cores_target in (
         ("one coil, points", one, 1.2, None),
         ("eight coils, points", brain_scan(coils=8), 3, 1.6),
         ("eight coils, lines", cs.simulate(one.reference, lines, noise=0.003, coils=8), 3, 1.6),
+        ("eight coils, regular", cs.simulate(one.reference, regular, noise=0.003, coils=8), 3, 1.6),
     ):
         theirs = ["ecalib -m 1 k maps1"] * (scan.coils > 1) + [pics]
         # From the arrays, so that nothing is left over from the last run.
