@@ -25,6 +25,7 @@ class Stored:
         fetch: returns a new array for one integer or ALL per axis; safe to call from several threads.
         column_major: whether the first axis is the fastest, as in MATLAB, where planes come first.
         notes: what was assumed in reading it, a line each.
+        column_names: those of a table with a header.
     """
 
     shape: tuple[int, ...]
@@ -32,6 +33,7 @@ class Stored:
     fetch: Callable[[Index], np.ndarray]
     column_major: bool = False
     notes: tuple[str, ...] = ()
+    column_names: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:

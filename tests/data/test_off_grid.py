@@ -314,3 +314,22 @@ def test_another_scans_trajectory_is_not_borrowed(tmp_path):
     samples = measured(COILS, spokes())
     np.savez(tmp_path / "other.npz", a=samples, b=spokes())
     refused(write_npy(tmp_path / "x.npy", a=samples), "no coordinates")
+
+
+@pytest.mark.parametrize(
+    ("header", "order"),
+    [
+        ("kx,ky", [1, 0]),
+        ("k_y,k_x", [0, 1]),
+        ("Kx (cycles),Ky (cycles)", [1, 0]),
+        ("w,x,y", [2, 1, 0]),
+        ("a,b", [0, 1]),
+    ],
+)
+def test_a_tables_header_says_which_coordinate_is_which(tmp_path, header, order):
+    points = spokes()
+    samples = measured(COILS, points)
+    columns = np.dstack([points, np.hypot(*points.T).T]).reshape(-1, 3)[:, order]
+    np.savetxt(tmp_path / "t.csv", columns, delimiter=",", header=header, comments="")
+    np.save(tmp_path / "k.npy", samples)
+    is_scan(csimage.load(tmp_path / "k.npy", trajectory=tmp_path / "t.csv"), samples, points)

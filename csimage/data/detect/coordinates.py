@@ -12,6 +12,7 @@ from csimage.data.stored import Stored
 
 TRAJECTORY_NAME = re.compile(r"traj|(?<![a-z])(k_?)?(coords?|locs?)(?![a-z])", re.IGNORECASE)
 _ONE_AXIS_NAME = re.compile(r"(.*(?:k|traj|coords?)_?)([xyz])", re.IGNORECASE)
+_COLUMN_NAME = re.compile(r"\W*(?:k|traj|coords?)?[\W_]?([xyz])(?![a-z]).*", re.IGNORECASE)
 _MOST_VALUES = 1 << 27
 
 
@@ -82,8 +83,17 @@ def _as_coordinates(name: str, array: Stored, trusted: bool) -> Coordinates | No
             if values is not None and _surrounds_origin(values) and (trusted or _is_trajectory(values)):
                 # BART keeps real coordinates as complex numbers, in the order of its image's dimensions.
                 axes = "xyz" if axis is None else "yxz" if array.column_major else "zyx"
+                if axis == 1 and (named := _named_columns(array.column_names)):
+                    values, axes = values[..., list(named.values())], "".join(named)
                 return Coordinates(values, axes, array.column_major, (name,), described)
     return None
+
+
+def _named_columns(header: tuple[str, ...]) -> dict[str, int]:
+    """Where a table's header puts x, y and perhaps z, in its order; nothing unless it names x and y."""
+    matches = map(_COLUMN_NAME.fullmatch, header)
+    named = {match[1].lower(): column for column, match in enumerate(matches) if match}
+    return named if {"x", "y"} <= named.keys() else {}
 
 
 def _with_columns(values: np.ndarray, axis: int | None) -> np.ndarray | None:

@@ -1,6 +1,7 @@
 """A matrix in a text table: CSV, TSV, or separated by spaces."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,8 @@ def _matrix(table: Table) -> Stored:
         notes.append("the first row was taken as the names of the columns")
     if left:
         notes.append("the first column was taken as the names of the rows")
-    return in_memory(values[top:, left:], notes=tuple(notes))
+    matrix = in_memory(values[top:, left:], notes=tuple(notes))
+    return replace(matrix, column_names=tuple(table.header or ())[left : values.shape[1]])
 
 
 def _numbers(table: Table) -> np.ndarray:
