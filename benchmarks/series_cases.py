@@ -159,6 +159,9 @@ DEVELOPMENT = [
         Case("belly echoes", belly_echoes, "lines", 4),
         Case("belly echoes", belly_echoes, "random", 8, 0.005, 4),
         Case("swirling heart", swirling_heart, "golden", 8, 0.01, 2),
+        Case("heart", heart, "lines", 2, 0.08, 8),
+        Case("pelvis inflow", pelvis_inflow, "random", 3, 0.02, 8),
+        Case("swirling heart", swirling_heart, "random", 2, 0.002, 4),
         Case("thin planes", thin_planes, "random", 6, axes="zyx"),
         Case("thick planes", thick_planes, "random", 5, 0.01, axes="zyx"),
     )

@@ -22,6 +22,8 @@ _OWNERS = (joint_prior, joint_prior.SeriesPrior, stacks, bases, likeness)
 _TRIED = {
     "threshold_gain": (1.3, 2.1),
     "_FEEDBACK": ((0.0, 0.0), (0.5, 0.85)),
+    "_FEEDBACK_RESTRAINT": (20, 120),
+    "_NOISE_WEIGHT": (1, 10),
     "momentum": (0.7, 0.83),
     "_ALONE_IN_SERIES": (0.0, 0.3),
     "_ALONE_IN_VOLUME": (0.1, 0.5),

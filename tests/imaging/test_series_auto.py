@@ -219,3 +219,9 @@ def test_the_filter_keeps_a_strong_cosine_and_removes_faint_noise():
     noisy = clean + 0.3 * noise(4, 8, 8)
     left = filtered(noisy, bases, np.ones((8, 8)), np.zeros(2)) - clean
     assert np.linalg.norm(left) < 0.5 * np.linalg.norm(noisy - clean)
+
+
+def test_a_noisy_and_densely_sampled_series_pools_its_frames_instead_of_fitting_the_noise():
+    scan = cs.simulate(heart(), masks(16, "lines", 2), axes="tyx", noise=0.08, coils=4)
+    alone = cs.reconstruct(scan, couple=False).image
+    assert error(cs.reconstruct(scan).image, heart()) < 0.55 * error(alone, heart())

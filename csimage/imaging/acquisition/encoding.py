@@ -18,7 +18,7 @@ from csimage.operators.fft_convolution import TiledConvolution
 from csimage.operators.fft_plans import MOST_SETS
 from csimage.operators.toeplitz import Convolution
 from csimage.simd import aligned_zeros, floats
-from csimage.threads import parallel_map, serial
+from csimage.threads import computed_once, parallel_map, serial
 
 _CHUNK = 2**15  # floats of an image that one task combines
 _WORTH_THREADS = 2**16  # pixels in all coils, below which waking a thread takes longer than the work
@@ -253,7 +253,7 @@ class DataTerm:
         self.data = (data / largest).astype(np.complex64)
         peak = float(np.abs(self.start).max()) or 1.0
         self.data /= peak
-        self.start[...] /= peak
+        self.start /= peak
         self.scale = largest * peak
 
     def with_maps(self, maps: np.ndarray) -> "DataTerm":
@@ -267,7 +267,7 @@ class DataTerm:
     def _weighted(self, samples: np.ndarray) -> np.ndarray:
         return samples
 
-    @cached_property
+    @computed_once
     def start(self) -> np.ndarray:
         """The weighted adjoint of the samples."""
         return self.encoding.adjoint(self._weighted(self.data))

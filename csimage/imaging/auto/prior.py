@@ -69,7 +69,7 @@ class Prior(ABC):
     def denoise(self, images: np.ndarray, step: Step) -> np.ndarray:
         """The next estimate. `images` may be overwritten."""
 
-    def feedback(self, index: int) -> float:
+    def feedback(self, index: int, noise: float) -> float:
         """The share of the last move toward the data that is made again, as in message passing."""
         return 0.0
 

@@ -60,7 +60,7 @@ def estimates(prior: Prior, *, noise: float, strength: float, refine_maps: bool)
         last = strength * max(_LEAST_THRESHOLD, _THRESHOLD_PER_NOISE * noise * let_in)
         threshold = last * max(1.0, first / last) ** max(0.0, 1 - index / prior.falling_steps)
         move = _preconditioned(data, descent, _passes(threshold, noise * let_in**4, most_passes))
-        if index and (share := prior.feedback(index)):
+        if index and (share := prior.feedback(index, noise)):
             move += share * last_move
         guess += move
         last_move = move

@@ -13,8 +13,11 @@ from csimage.imaging.auto.prior import Prior, Setting, Step
 from csimage.imaging.auto.series.likeness import Comparison, merged_start
 from csimage.imaging.auto.series.stacks import StackFilter, ThroughFrames, ThroughPlanes
 
-_FEEDBACK = (0.3, 0.75)  # at the first step and the last: more fits the samples sooner, and then oscillates
-_FIRST_THRESHOLD = 0.28  # a higher start removes coarser aliasing, and leaves fewer steps for detail
+_FEEDBACK = (0.3, 0.79)  # at the first step and the last: more fits the samples sooner, and then oscillates
+# Feedback fits the noise too, which harms most where much is sampled. This is how fast it is given up then.
+_FEEDBACK_RESTRAINT = 50
+_NOISE_WEIGHT = 5  # of the samples' noise in the squared threshold: feedback multiplies that noise
+_FIRST_THRESHOLD = 0.32  # a higher start removes coarser aliasing, and leaves fewer steps for detail
 # The share of each plane denoised alone. More keeps motion sharp, and less pools more of the frames' samples.
 _ALONE_IN_SERIES, _ALONE_IN_VOLUME, _ALONE_IF_UNLIKE = 0.17, 0.35, 0.6
 _UNLIKE, _ALIKE = 0.25, 0.6  # correlations, between which that share falls
@@ -46,9 +49,8 @@ class _JointPrior(Prior):
         acquisition = setting.acquisition
         self.first_threshold = _FIRST_THRESHOLD / self.threshold_gain
         self._stacks, self._patches = stacks, _EachAlone(setting)
-        self._shares = cosine_shares(
-            acquisition.noise_spectrum.reshape(-1, *acquisition.shape[-2:]).mean(axis=0)
-        )
+        spectrum = acquisition.noise_spectrum.reshape(-1, *acquisition.shape[-2:]).mean(axis=0)
+        self._shares, self._sampled = _NOISE_WEIGHT * cosine_shares(spectrum), float(spectrum.mean())
         self._likeness = np.array([each.closest for each in comparisons])
         self._alone = np.interp(self._likeness, (_UNLIKE, _ALIKE), (_ALONE_IF_UNLIKE, alone)).astype(
             np.float32
@@ -56,8 +58,9 @@ class _JointPrior(Prior):
         # Twice a small share at every second step does as well, in half the time.
         self._alone_every = 2 if self._alone.max() < 0.5 else 1
 
-    def feedback(self, index: int) -> float:
-        return float(np.interp(index, (0, self.steps), _FEEDBACK))
+    def feedback(self, index: int, noise: float) -> float:
+        most = float(np.interp(index, (0, self.steps), _FEEDBACK))
+        return most / (1 + _FEEDBACK_RESTRAINT * self._sampled**2 * noise**0.5)
 
     def denoise(self, images: np.ndarray, step: Step) -> np.ndarray:
         step = replace(step, threshold=self.threshold_gain * step.threshold)
