@@ -1,7 +1,6 @@
 """Timing, and reporting a figure beside its target."""
 
 import os
-import shlex
 import subprocess
 import sys
 import time
@@ -9,12 +8,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 
-def run_python(arguments: str, folder: str | Path, **variables: str) -> None:
-    """Run Python in a new process, with more `variables` in its environment."""
+def run_python(*arguments: str, folder: str | Path | None = None, **variables: str) -> str:
+    """What Python prints in a new process, with more `variables` in its environment."""
     # An install comes with its bytecode, so a working copy must be allowed to keep its own.
     usual = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    line = [sys.executable, *shlex.split(arguments)]
-    subprocess.run(line, cwd=folder, env=usual | variables, check=True, capture_output=True)
+    return subprocess.check_output([sys.executable, *arguments], cwd=folder, env=usual | variables, text=True)
 
 
 def best_times(runs: Mapping[str, Callable[[], object]], repeats: int = 5) -> dict[str, float]:

@@ -1,8 +1,6 @@
 """`auto` on spokes and spirals: its image against tuned BART's, and how it scales."""
 
 import json
-import subprocess
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,7 +10,7 @@ import scipy.ndimage
 
 import csimage as cs
 from benchmarks import rivals, sources
-from benchmarks.harness import heading, report
+from benchmarks.harness import heading, report, run_python
 from benchmarks.rivals import BartFolder
 from csimage.imaging.acquisition.base import Acquisition
 from csimage.imaging.sampling import Sampling
@@ -169,8 +167,7 @@ print(seconds, 1024 * int(next(line for line in open("/proc/self/status") if "Vm
 
 def _in_own_process(coils: int, spokes: int) -> np.ndarray:
     """Seconds, and the whole process's peak bytes."""
-    line = [sys.executable, "-c", _MEASURED_RUN, json.dumps([coils, spokes])]
-    return np.array(subprocess.run(line, stdout=subprocess.PIPE, check=True, text=True).stdout.split(), float)
+    return np.array(run_python("-c", _MEASURED_RUN, json.dumps([coils, spokes])).split(), float)
 
 
 def scaling() -> None:

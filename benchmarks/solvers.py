@@ -2,8 +2,6 @@
 
 import json
 import logging
-import subprocess
-import sys
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -15,7 +13,7 @@ import scipy.fft
 
 import csimage as cs
 from benchmarks import peers, sources
-from benchmarks.harness import best_times, heading, report
+from benchmarks.harness import best_times, heading, report, run_python
 from benchmarks.sources import with_phase
 from csimage.operators.fft import uncentre
 from csimage.threads import thread_count
@@ -183,7 +181,7 @@ print(before, status("VmHWM"))
 """
     with tempfile.TemporaryDirectory() as folder:
         np.save(file := f"{folder}/k.npy", scan.kspace)
-        printed = subprocess.check_output([sys.executable, "-c", program, file, json.dumps(options)])
+        printed = run_python("-c", program, file, json.dumps(options))
     before, peak = map(float, printed.split())
     return before, peak
 

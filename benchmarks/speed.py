@@ -51,7 +51,8 @@ def _race(
         with serial():
             ours()
 
-    whole = partial(run_python, f"-m csimage reconstruct k.cfl {flags} -o x.npy --force", bart.folder)
+    line = f"-m csimage reconstruct k.cfl {flags} -o x.npy --force"
+    whole = partial(run_python, *line.split(), folder=bart.folder)
     barts = {f"BART on {threads}": partial(run_bart, threads) for threads in BART_THREADS}
     times = best_times({**barts, "whole": whole, "one core": on_one_core, "warm": ours}, 4)
     best = min(times[each] for each in barts)

@@ -18,15 +18,17 @@ _FIRST_RUNS = {
 def main() -> None:
     heading("Start-up")
     with tempfile.TemporaryDirectory() as folder:
-        helps = {name: f"-m csimage {name}" for name in ("--help", "reconstruct --help")}
-        lines = {"numpy": "-c 'import numpy'", **helps}
-        times = best_times({name: partial(run_python, line, folder) for name, line in lines.items()})
+        helps = {name: f"-m csimage {name}".split() for name in ("--help", "reconstruct --help")}
+        lines = {"numpy": ["-c", "import numpy"], **helps}
+        times = best_times({name: partial(run_python, *line, folder=folder) for name, line in lines.items()})
         for name in helps:
             ratio = times[name] / times["numpy"]
             report(f"csimage {name} / import numpy", ratio, at_most=4, detail=f"{times[name]:.3f} s")
         for index, (name, arguments) in enumerate(_FIRST_RUNS.items()):
             start, empty = time.perf_counter(), Path(folder, f"cache-{index}")
-            run_python(f"-m csimage reconstruct {arguments}", folder, NUMBA_CACHE_DIR=str(empty))
+            run_python(
+                "-m", "csimage", "reconstruct", *arguments.split(), folder=folder, NUMBA_CACHE_DIR=str(empty)
+            )
             report(f"seconds for the first run ever: {name}", time.perf_counter() - start)
 
 

@@ -2,8 +2,6 @@
 
 import json
 import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -11,7 +9,7 @@ import h5py
 import numpy as np
 
 import csimage as cs
-from benchmarks.harness import heading, report
+from benchmarks.harness import heading, report, run_python
 
 REPEATS = 3
 
@@ -43,8 +41,7 @@ def write_volume(path: Path, count: int) -> None:
 def measure(path: Path, cores: list[int]) -> tuple[float, float]:
     """The seconds and the peak bytes of one run, in a process of its own."""
     command = ["reconstruct", str(path), "--axes", "syx", "-o", str(path.with_suffix(".npy")), "--force"]
-    line = [sys.executable, "-c", _MEASURED_RUN, json.dumps(cores), *command]
-    seconds, peak = subprocess.run(line, stdout=subprocess.PIPE, check=True, text=True).stdout.split()
+    seconds, peak = run_python("-c", _MEASURED_RUN, json.dumps(cores), *command).split()
     return float(seconds), float(peak)
 
 
